@@ -1,0 +1,44 @@
+// Bundles the sources into dist/. With arguments, builds only the named targets.
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+/** @type {import('esbuild').BuildOptions} */
+const forNode = { platform: 'node', target: 'node20', format: 'esm', packages: 'external' };
+
+/** @type {import('esbuild').BuildOptions} */
+const forBrowsers = { target: ['chrome114', 'firefox115', 'safari16'], format: 'iife' };
+
+/** @type {Record<string, import('esbuild').BuildOptions>} */
+const targets = {
+  // Split, so that each command loads only the libraries that it uses.
+  cli: { ...forNode, entryPoints: ['cli/main.ts'], outdir: 'dist/cli', splitting: true },
+  host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native' },
+  electron: {
+    platform: 'node',
+    target: 'node18',
+    format: 'cjs',
+    external: ['electron'],
+    entryPoints: ['main/electron/main.ts', 'main/electron/preload.ts'],
+    outdir: 'dist/electron',
+    outExtension: { '.js': '.cjs' },
+  },
+  window: {
+    ...forBrowsers,
+    entryPoints: ['renderer/app.tsx', 'renderer/window.css', 'renderer/index.html'],
+    loader: { '.html': 'copy' },
+    outdir: 'dist/renderer',
+  },
+  pages: {
+    ...forBrowsers,
+    entryPoints: ['server/pages/browser/card.ts', 'server/pages/browser/pages.css'],
+    outdir: 'dist/pages',
+  },
+};
+
+const absWorkingDir = fileURLToPath(new URL('..', import.meta.url));
+const chosen = process.argv.slice(2);
+await Promise.all(
+  Object.entries(targets)
+    .filter(([name]) => chosen.length === 0 || chosen.includes(name))
+    .map(([, options]) => build({ absWorkingDir, bundle: true, logLevel: 'warning', ...options })),
+);
