@@ -1,0 +1,66 @@
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Credential } from '../pki.ts';
+import { configureOpenSc, findOpenSc } from './opensc.ts';
+import { socketFitsIn, startPcscd, vpcdAvailable } from './pcscd.ts';
+import { PivApplet } from './piv-applet.ts';
+import { createSoftToken, findSoftHsm } from './softhsm.ts';
+import { VirtualCard } from './virtual-card.ts';
+
+export interface CardSettings {
+  /** Six to eight digits. */
+  pin: string;
+  credential: Credential;
+}
+
+export interface ProvidedCard {
+  kind: 'virtual-piv' | 'softhsm';
+  /** The PKCS#11 module that reaches the card. */
+  module: string;
+  /** What a process that loads the module needs in its environment. */
+  env: Record<string, string>;
+  stop(): Promise<void>;
+}
+
+/** Makes the most lifelike card that this machine allows, in place of any earlier one in `folder`. */
+export async function provideCard(folder: string, settings: CardSettings): Promise<ProvidedCard> {
+  const openSc = findOpenSc();
+  if (openSc && socketFitsIn(folder) && vpcdAvailable()) {
+    return provideVirtualCard(folder, openSc, settings);
+  }
+  if (findSoftHsm()) return provideSoftToken(join(folder, 'softhsm'), settings);
+  throw new Error(
+    'The demo has nothing to make a card with. Install SoftHSM: the package is softhsm2 on ' +
+      'Debian and Ubuntu, and softhsm on Fedora, Arch and Homebrew.',
+  );
+}
+
+async function provideVirtualCard(
+  folder: string,
+  module: string,
+  { pin, credential }: CardSettings,
+): Promise<ProvidedCard> {
+  const card = new VirtualCard([new PivApplet({ pin, slots: { '9a': credential } })]);
+  const openScEnv = await configureOpenSc(folder);
+  const pcscd = await startPcscd(folder);
+  try {
+    await pcscd.insert(card);
+  } catch (error) {
+    await pcscd.stop();
+    throw error;
+  }
+  return { kind: 'virtual-piv', module, env: { ...pcscd.env, ...openScEnv }, stop: pcscd.stop };
+}
+
+async function provideSoftToken(
+  store: string,
+  { pin, credential }: CardSettings,
+): Promise<ProvidedCard> {
+  await rm(store, { recursive: true, force: true });
+  const token = await createSoftToken(store, {
+    label: 'Tapgate demo card',
+    pin,
+    credentials: [credential],
+  });
+  return { kind: 'softhsm', ...token, stop: async () => {} };
+}
