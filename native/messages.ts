@@ -57,6 +57,7 @@ export interface DeviceProblem {
     | 'cancelled'
     | 'card-removed'
     | 'card-busy'
+    | 'access-denied'
     | 'no-module'
     | 'module-failed'
     | 'key-unusable';
@@ -81,3 +82,26 @@ export interface DeviceCalls {
   openKeyFile(argument: { path: string; passphrase: string }): CertificateInfo[];
   signWithKeyFile(argument: LoginToSign & { path: string; passphrase: string }): Signature;
 }
+
+export type CallName = keyof DeviceCalls;
+export type CallArgument<K extends CallName> = Parameters<DeviceCalls[K]>[0];
+export type CallResult<K extends CallName> = ReturnType<DeviceCalls[K]>;
+
+export type Outcome<T> =
+  { kind: 'result'; result: T } | { kind: 'problem'; problem: DeviceProblem };
+
+/** From the supervisor, which sends the next request only when the last has its outcome. */
+export interface HostRequest<K extends CallName = CallName> {
+  name: K;
+  argument: CallArgument<K>;
+  settings: DeviceSettings;
+  /** Modules that keep bringing the host down, and must not be loaded. */
+  avoid: string[];
+}
+
+export type HostMessage =
+  | Outcome<unknown>
+  | { kind: 'readers'; state: ReaderState }
+  /** Sent around each use of a module, so that a crash or a hang can be laid at its door. */
+  | { kind: 'entering'; module: string }
+  | { kind: 'left'; module: string };

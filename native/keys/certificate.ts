@@ -1,0 +1,66 @@
+import { X509Certificate } from 'node:crypto';
+import { BitString } from 'asn1js';
+import {
+  BasicConstraints,
+  Certificate,
+  ExtKeyUsage,
+  id_BasicConstraints,
+  id_ExtKeyUsage,
+  id_KeyUsage,
+  type RelativeDistinguishedNames,
+} from 'pkijs';
+import type { CertificateInfo } from '../messages.ts';
+import { keyKind } from './signature.ts';
+
+const COMMON_NAME = '2.5.4.3';
+const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2';
+const SMART_CARD_LOGON = '1.3.6.1.4.1.311.20.2.2';
+/** Marks a PIV key that signs without the PIN. */
+const PIV_CARD_AUTH = '2.16.840.1.101.3.6.8';
+const DIGITAL_SIGNATURE = 0x80;
+
+function shortName(name: RelativeDistinguishedNames, whole = ''): string {
+  const common = name.typesAndValues.findLast(({ type }) => type === COMMON_NAME);
+  return common?.value.valueBlock.value || whole.replaceAll('\n', ', ');
+}
+
+function isMeantForLogin({ extensions = [] }: Certificate): boolean {
+  const extension = (id: string): unknown =>
+    extensions.find(({ extnID }) => extnID === id)?.parsedValue;
+
+  const constraints = extension(id_BasicConstraints);
+  if (constraints instanceof BasicConstraints && constraints.cA) return false;
+
+  const usage = extension(id_KeyUsage);
+  if (
+    usage instanceof BitString &&
+    !((usage.valueBlock.valueHexView[0] ?? 0) & DIGITAL_SIGNATURE)
+  ) {
+    return false;
+  }
+
+  const extended = extension(id_ExtKeyUsage);
+  const purposes = extended instanceof ExtKeyUsage ? extended.keyPurposes : [];
+  if (purposes.includes(PIV_CARD_AUTH)) return false;
+  return purposes.includes(CLIENT_AUTH) || purposes.includes(SMART_CARD_LOGON);
+}
+
+/** Undefined for anything unreadable, which must not hide the certificates beside it. */
+export function describeCertificate(der: Buffer): CertificateInfo | undefined {
+  try {
+    const x509 = new X509Certificate(der);
+    const parsed = Certificate.fromBER(new Uint8Array(x509.raw));
+    return {
+      // A token may pad the value; `raw` is the certificate alone.
+      der: x509.raw.toString('base64'),
+      subject: shortName(parsed.subject, x509.subject),
+      issuer: shortName(parsed.issuer, x509.issuer),
+      issuerName: Buffer.from(parsed.issuer.valueBeforeDecode).toString('base64'),
+      notBefore: parsed.notBefore.value.getTime(),
+      notAfter: parsed.notAfter.value.getTime(),
+      fitForLogin: isMeantForLogin(parsed) && keyKind(x509.publicKey) !== undefined,
+    };
+  } catch {
+    return undefined;
+  }
+}
