@@ -2,7 +2,7 @@ import { createHash, type KeyObject, X509Certificate } from 'node:crypto';
 import * as asn1js from 'asn1js';
 import * as pkijs from 'pkijs';
 import { CertificateError } from './certificate-error.ts';
-import { decodeAsn1, decoding, readObjects } from './encoding.ts';
+import { childrenOf, decodeAsn1, decoding, readObjects } from './encoding.ts';
 import { type Extensions, readExtensions } from './extensions.ts';
 import { serialToHex } from './serials.ts';
 
@@ -47,6 +47,11 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
     // OpenSSL would then check the signature of one, and pkijs read the names of the other.
     if (!openssl.raw.equals(der)) throw new CertificateError(DAMAGED);
 
+    // An EC key that is the point at infinity parses, but asking Node for its details aborts the
+    // process. Exporting it merely throws.
+    const { publicKey } = openssl;
+    publicKey.export({ type: 'spki', format: 'der' });
+
     const extensions = readExtensions(parsed);
     return {
       der,
@@ -57,7 +62,7 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
       notBefore: parsed.notBefore.value.getTime(),
       notAfter: parsed.notAfter.value.getTime(),
       isAuthority: extensions.isAuthority,
-      publicKey: openssl.publicKey,
+      publicKey,
       extensions,
       openssl,
       pkijs: parsed,
@@ -98,10 +103,6 @@ function unbundle(der: Uint8Array): Uint8Array[] {
   if (certificates.length === 0)
     throw new CertificateError('The PKCS#7 bundle has no certificate.');
   return certificates.map((certificate) => certificate.valueBeforeDecodeView);
-}
-
-function childrenOf(value: unknown): asn1js.BaseBlock[] {
-  return value instanceof asn1js.Constructed ? value.valueBlock.value : [];
 }
 
 /**

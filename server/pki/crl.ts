@@ -1,10 +1,11 @@
 import * as asn1js from 'asn1js';
 import * as pkijs from 'pkijs';
 import { type Certificate, CertificateError, isSameAuthority } from './certificate.ts';
-import { decodeAsn1, decoding, readObjects } from './encoding.ts';
+import { type CrlParts, DAMAGED_CRL, indexEntries, splitCrl } from './crl-parts.ts';
+import { decoding, readObjects } from './encoding.ts';
 import { ExtensionReader } from './extensions.ts';
 import { type GeneralName, isSameName, readGeneralName } from './general-name.ts';
-import { SerialIndex, serialToHex } from './serials.ts';
+import type { SerialIndex } from './serials.ts';
 import { isStrongSignature } from './strength.ts';
 
 /** A verified revocation list, reduced to what a lookup needs. */
@@ -25,20 +26,14 @@ interface Scope {
   distributionPoints: GeneralName[] | undefined;
 }
 
-const DAMAGED = 'This is not a CRL, or it is damaged.';
-
 /** Every CRL in a PEM or DER file. Each must be complete, and signed by one of `authorities`. */
 export async function readCrls(file: Uint8Array, authorities: Certificate[]): Promise<Crl[]> {
   const crls: Crl[] = [];
   for (const der of readObjects(file, 'CRL', ['X509 CRL', 'CRL'])) {
-    // The default limits of asn1js stop at little more than a thousand entries.
-    const limits = { maxNodes: der.length, maxContentLength: der.length };
-    const list = decoding(
-      DAMAGED,
-      () => new pkijs.CertificateRevocationList({ schema: decodeAsn1(der, limits) }),
-    );
-    const issuer = await signerOf(list, authorities);
-    crls.push(decoding(DAMAGED, () => summarise(list, issuer)));
+    const parts = splitCrl(der);
+    const issuer = await signerOf(parts, authorities);
+    const header = decoding(DAMAGED_CRL, () => readHeader(parts.header));
+    crls.push({ ...header, issuer, revoked: await indexEntries(parts) });
   }
   return crls;
 }
@@ -62,15 +57,13 @@ export function precedes(crl: Crl, other: Crl): boolean {
   return crl.number !== undefined && other.number !== undefined && crl.number < other.number;
 }
 
-async function signerOf(
-  list: pkijs.CertificateRevocationList,
-  authorities: Certificate[],
-): Promise<Certificate> {
-  const named = authorities.filter((each) => each.pkijs.subject.isEqual(list.issuer));
+async function signerOf(parts: CrlParts, authorities: Certificate[]): Promise<Certificate> {
+  const { issuer, signatureAlgorithm } = parts.header;
+  const named = authorities.filter((each) => each.pkijs.subject.isEqual(issuer));
   if (!named[0]) {
     throw new CertificateError("The CRL's issuer is not among the configured authorities.");
   }
-  if (!isStrongSignature(list.signatureAlgorithm)) {
+  if (!isStrongSignature(signatureAlgorithm)) {
     throw new CertificateError('The CRL is not signed by RSA or ECDSA with SHA-256 or stronger.');
   }
 
@@ -79,26 +72,25 @@ async function signerOf(
     throw new CertificateError(`The certificate of ${named[0].subject} may not sign CRLs.`);
   }
   for (const authority of entitled) {
-    if (await isSignedBy(list, authority)) return authority;
+    if (await isSignedBy(parts, authority)) return authority;
   }
   throw new CertificateError(`The CRL is not signed by a configured key of ${named[0].subject}.`);
 }
 
-function isSignedBy(list: pkijs.CertificateRevocationList, authority: Certificate) {
+function isSignedBy({ header, signed }: CrlParts, authority: Certificate): Promise<boolean> {
   const key = authority.pkijs.subjectPublicKeyInfo;
   return pkijs
     .getCrypto(true)
     .verifyWithPublicKey(
-      new Uint8Array(list.tbsView),
-      list.signatureValue,
+      new Uint8Array(signed),
+      header.signatureValue,
       key,
-      list.signatureAlgorithm,
+      header.signatureAlgorithm,
     )
     .catch(() => false);
 }
 
-function summarise(list: pkijs.CertificateRevocationList, issuer: Certificate): Crl {
-  const entries = list.revokedCertificates ?? [];
+function readHeader(list: pkijs.CertificateRevocationList): Omit<Crl, 'issuer' | 'revoked'> {
   const reader = new ExtensionReader(list.crlExtensions?.extensions);
   if (reader.value(pkijs.id_BaseCRLNumber, asn1js.Integer)) {
     throw new CertificateError('This is a delta CRL. Use the complete one.');
@@ -107,7 +99,7 @@ function summarise(list: pkijs.CertificateRevocationList, issuer: Certificate): 
   const point = reader.structure(pkijs.id_IssuingDistributionPoint, pkijs.IssuingDistributionPoint);
   const scope = scopeOf(point);
 
-  const [unknown] = [...reader.unreadCritical(), ...entries.flatMap(criticalExtensionsOf)];
+  const [unknown] = reader.unreadCritical();
   if (unknown) {
     throw new CertificateError(`The CRL has a critical extension that is unknown: ${unknown}.`);
   }
@@ -115,17 +107,11 @@ function summarise(list: pkijs.CertificateRevocationList, issuer: Certificate): 
     throw new CertificateError('The CRL has no next update, so nobody can tell if it is current.');
   }
   return {
-    issuer,
     scope,
     number,
     thisUpdate: list.thisUpdate.value.getTime(),
     nextUpdate: list.nextUpdate.value.getTime(),
-    revoked: new SerialIndex(entries.map((entry) => serialToHex(entry.userCertificate))),
   };
-}
-
-function criticalExtensionsOf(entry: pkijs.RevokedCertificate): string[] {
-  return new ExtensionReader(entry.crlEntryExtensions?.extensions).unreadCritical();
 }
 
 function scopeOf(point = new pkijs.IssuingDistributionPoint()): Scope {

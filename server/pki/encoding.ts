@@ -38,6 +38,10 @@ export function decodeAsn1(bytes: Uint8Array, limits: asn1js.FromBerOptions = {}
   return result;
 }
 
+export function childrenOf(value: unknown): asn1js.BaseBlock[] {
+  return value instanceof asn1js.Constructed ? value.valueBlock.value : [];
+}
+
 /** Runs a decoder, putting `message` in place of whatever a library throws. */
 export function decoding<T>(message: string, decode: () => T): T {
   try {
