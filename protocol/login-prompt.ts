@@ -1,0 +1,39 @@
+import * as z from 'zod/mini';
+
+/** Every answer from a login server carries this header, with the protocol's version. */
+export const SERVER_HEADER = 'tapgate-protocol';
+
+const field = z.object({
+  name: z.string(),
+  label: z.string(),
+  kind: z.enum(['password', 'code']),
+});
+export type Field = z.infer<typeof field>;
+
+const promptMethod = z.object({
+  id: z.string(),
+  label: z.string(),
+  /** `needed` by some route, already `done`, or of no help here but available on request. */
+  state: z.enum(['needed', 'done', 'optional']),
+  /** What to type, if it can be typed. */
+  fields: z.array(field),
+  /** Whether the agent can do it. */
+  agent: z.boolean(),
+});
+export type PromptMethod = z.infer<typeof promptMethod>;
+
+/** The login page as data: rendered for browsers, and sent as it is to clients that want JSON. */
+export const loginPrompt = z.object({
+  site: z.optional(z.object({ name: z.string(), origin: z.string() })),
+  /** Present once the user is known, after which the name cannot change. */
+  account: z.optional(z.string()),
+  methods: z.array(promptMethod),
+  /** Each is a list of methods that together would let the user in; shortest first. */
+  routes: z.array(z.array(z.string())),
+  /** Where to post typed fields, and where to ask for a challenge. */
+  actions: z.object({ form: z.string(), agent: z.string() }),
+  csrf: z.string(),
+  /** What was wrong with the last attempt. */
+  message: z.optional(z.string()),
+});
+export type LoginPrompt = z.infer<typeof loginPrompt>;

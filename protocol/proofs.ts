@@ -1,0 +1,28 @@
+import { type FactorSet, withImplied } from './factors.ts';
+
+/** What a login, or one step of it, is worth. */
+export interface Strength {
+  factors: FactorSet;
+  /** The level of assurance. Its meaning is the organisation's own, but higher is stronger. */
+  loa: number;
+}
+
+/** One thing that a user has proved. A session is a list of these; all else is derived. */
+export interface Proof extends Strength {
+  /** The authenticator that vouched for it. */
+  method: string;
+  provedAt: number;
+  expiresAt: number;
+}
+
+export function liveProofs(proofs: readonly Proof[], now: number): Proof[] {
+  return proofs.filter((proof) => now < proof.expiresAt);
+}
+
+/** Factors add up. Levels do not: a login is as assured as its best step. */
+export function strengthOf(steps: readonly Strength[]): Strength {
+  return {
+    factors: withImplied(steps.flatMap((step) => step.factors)),
+    loa: Math.max(0, ...steps.map((step) => step.loa)),
+  };
+}
