@@ -1,0 +1,79 @@
+import { z } from 'zod';
+import * as value from './values.ts';
+
+const password = value.section({
+  grants: value.grants.prefault(['p']),
+  loa: value.loa.default(10),
+});
+export type PasswordSettings = z.output<typeof password>;
+
+const otp = value.section({
+  grants: value.grants.prefault(['o']),
+  loa: value.loa.default(20),
+});
+export type OtpSettings = z.output<typeof otp>;
+
+const accountMapping = value
+  .section({
+    from: value.oneOf('upn', 'email', 'subject'),
+    domain: value
+      .parsed(
+        (text) => (/^[a-z0-9.-]+$/i.test(text) ? text.toLowerCase() : undefined),
+        'Write a domain, such as example.edu.',
+      )
+      .optional(),
+    attribute: value.oneOf('CN', 'UID', 'serialNumber').optional(),
+  })
+  .refine(({ from, domain }) => !domain || from !== 'subject', {
+    path: ['domain'],
+    message: 'A subject has no domain. Use "attribute", or "from: upn" or "from: email".',
+  })
+  .refine(({ from, attribute }) => !attribute || from === 'subject', {
+    path: ['attribute'],
+    message: 'Only a subject has attributes. Use "domain", or "from: subject".',
+  });
+export type AccountMapping = z.output<typeof accountMapping>;
+
+const trustRule = value.section({
+  issuer: value.file,
+  policy: value
+    .parsed(
+      (text) => (/^[0-2](\.(0|[1-9]\d*))+$/.test(text) ? text : undefined),
+      'Write a policy OID, such as 2.16.840.1.101.3.2.1.3.13.',
+    )
+    .optional(),
+  grants: value.grants,
+  loa: value.loa,
+  account: accountMapping,
+});
+export type TrustRuleSettings = z.output<typeof trustRule>;
+
+const files = value.list(value.file, '[ca.pem]');
+
+const card = value
+  .section({
+    roots: files.min(1, 'List at least one root certificate.'),
+    intermediates: files.default([]),
+    crls: files.default([]),
+    revocation: value.oneOf('required', 'unchecked').default('required'),
+    trust: value.list(trustRule, '"- issuer: ca.pem"').min(1, 'List at least one trust rule.'),
+  })
+  .refine(({ crls, revocation }) => crls.length > 0 === (revocation === 'required'), {
+    path: ['crls'],
+    message: 'List a CRL from each authority, or list none and set "revocation: unchecked".',
+  });
+export type CardSettings = z.output<typeof card>;
+
+/** A bare `password:` line switches the authenticator on with its defaults. */
+function switchedOn<Settings extends z.ZodType>(
+  settings: Settings,
+): z.ZodType<z.output<Settings> | undefined> {
+  return z.preprocess((given) => given ?? {}, settings).optional();
+}
+
+export const authenticators = value
+  .section({ password: switchedOn(password), otp: switchedOn(otp), card: card.optional() })
+  .refine(
+    (all) => all.password || all.card,
+    'Add "password" or "card": without one of them nobody can log in.',
+  );

@@ -1,0 +1,53 @@
+import { z } from 'zod';
+import { authenticators } from './authenticators.ts';
+import { sites } from './sites.ts';
+import * as value from './values.ts';
+
+const count = value.wholeNumber(1, 10_000_000);
+
+export const configSchema = value
+  .section({
+    version: z.literal(1, 'Write "version: 1", the only format that this release reads.'),
+    name: value.displayName,
+    url: value.origin,
+    listen: value
+      .section({
+        host: z.string('Write an address, such as 127.0.0.1.').default('127.0.0.1'),
+        port: value.wholeNumber(1, 65_535).default(8400),
+      })
+      .prefault({}),
+    tls: value.section({ certificate: value.file, key: value.file }).optional(),
+    trustedProxies: value.list(value.network, '[127.0.0.1]').default([]),
+    database: value.file
+      .refine((path) => !path.includes('://'), 'Write the path of an SQLite file.')
+      .default('tapgate.db'),
+    keyFile: value.file.default('tapgate.key'),
+    logLevel: value.oneOf('info', 'warn', 'error', 'silent').default('info'),
+    sessions: value
+      .section({ idle: value.duration.prefault('2h'), lifetime: value.duration.prefault('12h') })
+      .prefault({}),
+    throttle: value
+      .section({
+        window: value.duration.prefault('15m'),
+        perAccountAndAddress: count.default(5),
+        perAccount: count.default(25),
+        perAddress: count.default(100),
+        challengesPerMinute: count.default(600),
+      })
+      .prefault({}),
+    authenticators,
+    sites: sites.prefault([]),
+  })
+  .refine(({ url, tls }) => !tls || url.startsWith('https:'), {
+    path: ['url'],
+    message: 'With "tls" the address must start with https://.',
+  })
+  .refine(
+    ({ url, tls, trustedProxies }) => tls || trustedProxies.length || url.startsWith('http:'),
+    {
+      path: ['url'],
+      message: 'Add "tls", or list in "trustedProxies" the proxy that provides HTTPS.',
+    },
+  );
+
+export type Settings = z.output<typeof configSchema>;

@@ -1,0 +1,63 @@
+/** The file that `tapgate init` writes. JSON strings are YAML, so any name stays one value. */
+export function configTemplate({ name, url }: { name: string; url: string }): string {
+  return `# Tapgate's server. After an edit, run "tapgate config check" and restart it.
+# Relative paths start from the folder of this file.
+version: 1
+
+# What users see on the login pages, and the address at which they reach them.
+name: ${JSON.stringify(name)}
+url: ${JSON.stringify(url)}
+
+listen:
+  host: 127.0.0.1
+  port: ${new URL(url).port || 8400}
+
+# Serve HTTPS directly. Leave this out if a proxy does it.
+# tls:
+#   certificate: fullchain.pem
+#   key: privkey.pem
+
+# Only these may ask /auth/verify, and only their X-Forwarded-* headers are believed.
+trustedProxies: [127.0.0.1, "::1"]
+
+database: tapgate.db
+# Encrypts the OTP seeds in the database. Back it up, but apart from the database.
+keyFile: tapgate.key
+
+sessions:
+  idle: 2h       # without a request to any site
+  lifetime: 12h  # however busy
+
+# What each way of logging in is worth: its factors, and its level of assurance.
+authenticators:
+  password:
+    grants: [p]
+    loa: 10
+  otp:
+    grants: [o15]
+    loa: 20
+  # card:
+  #   roots: [root-ca.pem]
+  #   intermediates: [card-ca.pem]
+  #   crls: [root-ca.crl, card-ca.crl]
+  #   trust:  # the first rule that fits a certificate decides
+  #     - issuer: card-ca.pem
+  #       policy: 2.16.840.1.101.3.2.1.3.13
+  #       grants: [x20, m]  # m, because the card needs its PIN
+  #       loa: 50
+  #       account: { from: upn, domain: example.edu }
+
+# Hosts that are not listed, and paths that no rule covers, are refused.
+# The rule with the longest matching path applies.
+sites:
+  - name: Example site
+    url: http://app.localhost:8080
+    rules:
+      - path: /  # any login
+      - path: /static
+        access: public
+      - path: /admin
+        factors: [[p, o], [x20]]  # password and one-time code, or a card
+        groups: [admins]
+`;
+}

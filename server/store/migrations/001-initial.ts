@@ -1,0 +1,81 @@
+import type { ColumnDefinitionBuilder as Column } from 'kysely';
+import type { Database } from '../tables.ts';
+
+const key = (column: Column): Column => column.primaryKey().notNull();
+const required = (column: Column): Column => column.notNull();
+const owner = (column: Column): Column =>
+  column.notNull().references('accounts.login').onDelete('cascade');
+
+export async function initial({ schema }: Database): Promise<void> {
+  const tables = [
+    schema
+      .createTable('accounts')
+      .addColumn('login', 'text', key)
+      .addColumn('group_names', 'text', required)
+      .addColumn('password_hash', 'text')
+      .addColumn('disabled', 'integer', required)
+      .addColumn('created_at', 'bigint', required),
+    schema
+      .createTable('card_links')
+      .addColumn('kind', 'text', required)
+      .addColumn('name', 'text', required)
+      .addColumn('login', 'text', owner)
+      .addPrimaryKeyConstraint('card_links_key', ['kind', 'name']),
+    schema
+      .createTable('otp_tokens')
+      .addColumn('id', 'text', key)
+      .addColumn('login', 'text', owner)
+      .addColumn('sealed_seed', 'text', required)
+      .addColumn('last_counter', 'bigint', required)
+      .addColumn('created_at', 'bigint', required),
+    schema
+      .createTable('sessions')
+      .addColumn('id', 'text', key)
+      .addColumn('cookie_hash', 'text', (column) => column.notNull().unique())
+      .addColumn('login', 'text', owner)
+      .addColumn('proofs', 'text', required)
+      .addColumn('fresh', 'text')
+      .addColumn('created_at', 'bigint', required)
+      .addColumn('last_seen_at', 'bigint', required)
+      .addColumn('expires_at', 'bigint', required),
+    schema
+      .createTable('entries')
+      .addColumn('cookie_hash', 'text', key)
+      .addColumn('session_id', 'text', (column) =>
+        column.notNull().references('sessions.id').onDelete('cascade'),
+      )
+      .addColumn('origin', 'text', required)
+      .addColumn('session_factors', 'text', required)
+      .addColumn('ceiling', 'text', required),
+    schema
+      .createTable('one_time_values')
+      .addColumn('hash', 'text', key)
+      .addColumn('purpose', 'text', required)
+      .addColumn('content', 'text', required)
+      .addColumn('expires_at', 'bigint', required),
+    schema
+      .createTable('throttles')
+      .addColumn('key', 'text', key)
+      .addColumn('count', 'integer', required)
+      .addColumn('expires_at', 'bigint', required),
+    schema
+      .createTable('changes')
+      .addColumn('id', 'integer', (column) => column.primaryKey().autoIncrement())
+      .addColumn('login', 'text', required)
+      .addColumn('expires_at', 'bigint', required),
+  ];
+  for (const table of tables) await table.execute();
+
+  const indexes = [
+    ['card_links', 'login'],
+    ['otp_tokens', 'login'],
+    ['sessions', 'login'],
+    ['sessions', 'expires_at'],
+    ['entries', 'session_id'],
+    ['one_time_values', 'expires_at'],
+    ['throttles', 'expires_at'],
+  ] as const;
+  for (const [table, column] of indexes) {
+    await schema.createIndex(`${table}_by_${column}`).on(table).column(column).execute();
+  }
+}
