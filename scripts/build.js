@@ -30,7 +30,13 @@ const targets = {
   },
   pages: {
     ...forBrowsers,
-    entryPoints: ['server/pages/browser/card.ts', 'server/pages/browser/pages.css'],
+    entryPoints: [
+      'server/pages/browser/agent.ts',
+      'server/pages/browser/pages.css',
+      'theme/logo.svg',
+    ],
+    entryNames: '[name]',
+    loader: { '.svg': 'copy' },
     outdir: 'dist/pages',
   },
 };

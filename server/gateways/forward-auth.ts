@@ -1,0 +1,150 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { parseUrl } from '../../protocol/origins.ts';
+import { isStrongEnough, type Requirement } from '../../protocol/requirement.ts';
+import type { Clock } from '../clock.ts';
+import { TokenCookie } from '../http/cookies.ts';
+import { MAX_RETURN_LENGTH } from '../login/request.ts';
+import { decide } from '../policy/decide.ts';
+import type { Site, Sites } from '../policy/site.ts';
+import type { RefusalCode } from '../refusal.ts';
+import type { EntryCache } from '../sessions/entry-cache.ts';
+import { HANDOVER_PATH, type Handover } from '../sessions/handover.ts';
+import type { LiveEntry } from '../store/entries.ts';
+import { hashToken, newToken } from '../tokens.ts';
+import { identityHeaders, NO_IDENTITY } from './identity-headers.ts';
+
+/** A redirect sets one cookie at most, because nginx passes on only the first. */
+export type Verdict =
+  | { kind: 'allow'; headers: string[] }
+  | { kind: 'redirect'; location: string; cookie?: string }
+  | { kind: 'refuse'; reason: RefusalCode };
+
+interface Host {
+  site: Site;
+  serviceCookie: TokenCookie;
+  bindingCookie: TokenCookie;
+}
+
+/** The request that the proxy is asking about. */
+interface Asked extends Host {
+  uri: string;
+  method: string;
+  cookies: string | undefined;
+}
+
+export interface ForwardAuthParts {
+  server: { url: string; sites: Sites };
+  cache: EntryCache;
+  handover: Handover;
+  clock: Clock;
+}
+
+/** Answers a reverse proxy's question: may this request through, and as whom? */
+export class ForwardAuth {
+  readonly #parts: ForwardAuthParts;
+  readonly #hosts = new Map<string, Host>();
+
+  constructor(parts: ForwardAuthParts) {
+    this.#parts = parts;
+    for (const [origin, site] of parts.server.sites) {
+      const serviceCookie = new TokenCookie('site', origin);
+      const host = { site, serviceCookie, bindingCookie: new TokenCookie('binding', origin) };
+      const { port, protocol } = new URL(origin);
+      this.#hosts.set(origin, host);
+      if (!port) this.#hosts.set(`${origin}:${protocol === 'https:' ? 443 : 80}`, host);
+    }
+  }
+
+  /** A cached session, the usual case, is answered without a promise. */
+  check(headers: IncomingHttpHeaders): Verdict | Promise<Verdict> {
+    const {
+      'x-forwarded-proto': proto,
+      'x-forwarded-host': name,
+      'x-forwarded-uri': uri,
+    } = headers;
+    if (!proto || !name || typeof uri !== 'string') return refuse('forwarded-headers-missing');
+    const host = this.#hosts.get(`${proto}://${name}`.toLowerCase());
+    if (!host) return refuse('unknown-site');
+
+    const { site, serviceCookie, bindingCookie } = host;
+    const method = String(headers['x-forwarded-method'] ?? 'GET');
+    const asked = { site, serviceCookie, bindingCookie, uri, method, cookies: headers.cookie };
+    if (uri.startsWith(`${HANDOVER_PATH}?`)) return this.#finishHandover(asked);
+
+    const access = site.accessTo(uri);
+    if (access.kind === 'refuse') return refuse(access.reason);
+    if (access.kind === 'public') return { kind: 'allow', headers: NO_IDENTITY };
+
+    const cookie = serviceCookie.read(asked.cookies);
+    if (!cookie) return this.#sendToLogin(asked);
+
+    const { cache, clock } = this.#parts;
+    const cookieHash = hashToken(cookie);
+    const cached = cache.peek(cookieHash, clock());
+    if (cached) return this.#judge(asked, access.requirement, cached);
+    return cache.load(cookieHash).then((entry) => this.#judge(asked, access.requirement, entry));
+  }
+
+  /** Whatever is lacking, the login page asks for it or says why it cannot be had. */
+  #judge(asked: Asked, requirement: Requirement, entry: LiveEntry | undefined): Verdict {
+    if (entry?.origin !== asked.site.origin) return this.#sendToLogin(asked);
+
+    const now = this.#parts.clock();
+    const decision = decide(
+      requirement,
+      { user: entry.user, proofs: entry.proofs, offers: [] },
+      now,
+    );
+    if (decision.kind !== 'allow' || !isStrongEnough(requirement, entry.ceiling)) {
+      return this.#sendToLogin(asked);
+    }
+    this.#parts.cache.touch(entry, now);
+    return { kind: 'allow', headers: identityHeaders(entry.user, decision, entry.sessionFactors) };
+  }
+
+  #sendToLogin({ site, uri, method, cookies, bindingCookie }: Asked): Verdict {
+    const returnTo = parseUrl(site.origin + uri)?.href;
+    if (!returnTo) return refuse('malformed-address');
+    if (returnTo.length > MAX_RETURN_LENGTH) return this.#explain('address-too-long', site.origin);
+    // A redirect would drop the body without a word.
+    if (method !== 'GET' && method !== 'HEAD') return this.#explain('form-not-sent', returnTo);
+
+    // Tabs share one binding, so that several can log in at once.
+    const held = bindingCookie.read(cookies);
+    const binding = held ?? newToken();
+    const query = new URLSearchParams({ return: returnTo, bind: hashToken(binding) });
+    const location = `${this.#parts.server.url}/login?${query}`;
+    return { kind: 'redirect', location, cookie: held ? undefined : bindingCookie.set(binding) };
+  }
+
+  async #finishHandover(asked: Asked): Promise<Verdict> {
+    const { origin } = asked.site;
+    const code = new URLSearchParams(asked.uri.slice(HANDOVER_PATH.length)).get('code') ?? '';
+    const binding = asked.bindingCookie.read(asked.cookies);
+    const result = await this.#parts.handover.redeem(code, origin, binding);
+    switch (result.kind) {
+      case 'entered': {
+        const cookie = asked.serviceCookie.set(result.cookie);
+        return { kind: 'redirect', location: result.returnTo, cookie };
+      }
+      case 'other-browser':
+        // Tabs that opened together may have overwritten each other's binding: start afresh.
+        // With no binding at all, that could loop for ever.
+        return binding
+          ? { kind: 'redirect', location: result.returnTo }
+          : this.#explain('no-cookies', result.returnTo);
+      case 'gone':
+        return this.#explain('code-gone', origin);
+    }
+  }
+
+  /** On our own pages, because nginx shows no body from a check. */
+  #explain(reason: RefusalCode, returnTo: string): Verdict {
+    const query = new URLSearchParams({ reason, return: returnTo });
+    return { kind: 'redirect', location: `${this.#parts.server.url}/notice?${query}` };
+  }
+}
+
+function refuse(reason: RefusalCode): Verdict {
+  return { kind: 'refuse', reason };
+}

@@ -1,0 +1,77 @@
+import * as http from 'node:http';
+import * as https from 'node:https';
+import formbody from '@fastify/formbody';
+import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
+import type { Logger } from 'pino';
+import { isVerifyRequest } from '../gateways/verify-route.ts';
+import { Refusal } from '../refusal.ts';
+import type { AddressTest } from './addresses.ts';
+import { assetRoutes } from './assets.ts';
+import type { Front } from './front.ts';
+import { securityHeaders } from './security-headers.ts';
+
+const BODY_LIMIT = 32 * 1024;
+
+const LIMITS = {
+  // A check carries all of a site's cookies, which we do not control.
+  maxHeaderSize: 64 * 1024,
+  headersTimeout: 10_000,
+  requestTimeout: 20_000,
+  connectionsCheckingInterval: 5000,
+  // Longer than proxies keep an idle connection, so that they never reuse one as we close it.
+  keepAliveTimeout: 130_000,
+};
+
+export interface AppParts {
+  origin: string;
+  tls: https.ServerOptions | undefined;
+  isTrustedProxy: AddressTest;
+  verify: http.RequestListener;
+  front: Front;
+  log: Logger;
+}
+
+/** The HTTP server with its limits, headers and error pages. Routes are added by the caller. */
+export function createApp(parts: AppParts): FastifyInstance {
+  const { origin, tls, isTrustedProxy, verify, front, log } = parts;
+  const headers = securityHeaders(origin);
+
+  const refuse = (error: unknown, reply: FastifyReply): FastifyReply => {
+    const refusal = asRefusal(error);
+    // The route's pattern, never the address, which may hold a one-time code.
+    const event = { route: reply.request.routeOptions.url, address: reply.request.ip };
+    if (refusal) log.warn({ ...event, code: refusal.code }, refusal.message);
+    else log.error({ ...event, err: error }, 'a request failed');
+    return front.refuse(reply.headers(headers), refusal ?? new Refusal('unavailable'));
+  };
+
+  const app = Fastify({
+    bodyLimit: BODY_LIMIT,
+    trustProxy: (address) => isTrustedProxy(address),
+    // A link checker's HEAD must not use up a one-time code.
+    exposeHeadRoutes: false,
+    frameworkErrors: (error, _request, reply) => refuse(error, reply),
+    serverFactory(pages) {
+      const route: http.RequestListener = (request, response) =>
+        (isVerifyRequest(request) ? verify : pages)(request, response);
+      return tls
+        ? https.createServer({ ...LIMITS, ...tls }, route)
+        : http.createServer(LIMITS, route);
+    },
+  });
+
+  app.register(formbody);
+  app.addHook('onRequest', async (_request, reply) => void reply.headers(headers));
+  app.setErrorHandler((error, _request, reply) => refuse(error, reply));
+  app.setNotFoundHandler((_request, reply) => front.refuse(reply, new Refusal('not-found')));
+  assetRoutes(app);
+  return app;
+}
+
+/** Fastify's own messages are dropped: a parser's complaint can quote the secret that it choked on. */
+function asRefusal(error: unknown): Refusal | undefined {
+  if (error instanceof Refusal) return error;
+  const status = error instanceof Error && 'statusCode' in error ? Number(error.statusCode) : 500;
+  if (status === 413) return new Refusal('too-large', `The limit is ${BODY_LIMIT / 1024} kB.`);
+  return status < 500 ? new Refusal('bad-request') : undefined;
+}

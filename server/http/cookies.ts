@@ -1,0 +1,36 @@
+import { parseCookie, stringifySetCookie } from 'cookie';
+import { isToken } from '../tokens.ts';
+
+const AS_IS = { decode: (value: string): string => value };
+
+/**
+ * A host-only cookie that holds one token, out of reach of scripts. Over HTTPS its `__Host-` prefix
+ * stops a sibling domain from planting one of the same name.
+ */
+export class TokenCookie {
+  readonly name: string;
+  readonly #secure: boolean;
+
+  constructor(purpose: 'login' | 'flow' | 'site' | 'binding', origin: string) {
+    this.#secure = origin.startsWith('https:');
+    this.name = `${this.#secure ? '__Host-' : ''}tapgate-${purpose}`;
+  }
+
+  read(header: string | undefined): string | undefined {
+    const value = header && parseCookie(header, AS_IS)[this.name];
+    return isToken(value) ? value : undefined;
+  }
+
+  set(token: string): string {
+    return this.#header(token, {});
+  }
+
+  clear(): string {
+    return this.#header('', { maxAge: 0 });
+  }
+
+  #header(value: string, expiry: { maxAge?: number }): string {
+    const options = { path: '/', httpOnly: true, secure: this.#secure, sameSite: 'lax' } as const;
+    return stringifySetCookie(this.name, value, { ...options, ...expiry });
+  }
+}

@@ -1,0 +1,82 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { isCsrfToken } from '../login/csrf.ts';
+import type { Form } from '../login/typed-login.ts';
+import type { Browser } from '../login/visit.ts';
+import { type Page, renderPage } from '../pages/layout.tsx';
+import { type RefusalDetails, refusalPage } from '../pages/notices.tsx';
+import { Refusal } from '../refusal.ts';
+import type { Login, Sessions } from '../sessions/sessions.ts';
+import { newToken } from '../tokens.ts';
+import { TokenCookie } from './cookies.ts';
+
+const formFields = z.record(z.string(), z.string().max(1024));
+
+export function wantsJson(request: FastifyRequest): boolean {
+  return request.headers.accept?.startsWith('application/json') ?? false;
+}
+
+export function queryOf({ url }: FastifyRequest): URLSearchParams {
+  const start = url.indexOf('?');
+  return new URLSearchParams(start < 0 ? '' : url.slice(start));
+}
+
+/** What every page route needs: the browser's cookies, its form, and a way to answer. */
+export class Front {
+  readonly #server: { name: string; url: string };
+  readonly #sessions: Sessions;
+  readonly #loginCookie: TokenCookie;
+  readonly #flowCookie: TokenCookie;
+
+  constructor(server: { name: string; url: string }, sessions: Sessions) {
+    this.#server = server;
+    this.#sessions = sessions;
+    this.#loginCookie = new TokenCookie('login', server.url);
+    this.#flowCookie = new TokenCookie('flow', server.url);
+  }
+
+  /** Gives the browser a flow cookie if it has none. */
+  async browser(request: FastifyRequest, reply: FastifyReply): Promise<Browser> {
+    const { cookie } = request.headers;
+    let flow = this.#flowCookie.read(cookie);
+    if (!flow) {
+      flow = newToken();
+      reply.header('set-cookie', this.#flowCookie.set(flow));
+    }
+    const login = await this.#sessions.find(this.#loginCookie.read(cookie));
+    return { address: request.ip, flow, login };
+  }
+
+  /** The posted form, if it came from one of our pages in this browser. */
+  form(request: FastifyRequest): Form {
+    const { origin, cookie } = request.headers;
+    const { data } = formFields.safeParse(request.body ?? {});
+    if (!data) {
+      throw new Refusal('bad-request', 'A field is repeated, or longer than 1,024 characters.');
+    }
+    const flow = this.#flowCookie.read(cookie);
+    const foreign = origin !== undefined && origin !== this.#server.url;
+    if (foreign || !flow || !isCsrfToken(data.csrf, flow)) throw new Refusal('stale-form');
+    return data;
+  }
+
+  keepLogin(reply: FastifyReply, login: Login): void {
+    reply.header('set-cookie', this.#loginCookie.set(login.cookie));
+  }
+
+  /** Without its flow cookie, no unfinished login of this browser can be completed either. */
+  forgetBrowser(reply: FastifyReply): void {
+    reply.header('set-cookie', [this.#loginCookie.clear(), this.#flowCookie.clear()]);
+  }
+
+  page(reply: FastifyReply, page: Page): FastifyReply {
+    return reply.type('text/html; charset=utf-8').send(renderPage(this.#server.name, page));
+  }
+
+  refuse(reply: FastifyReply, refusal: Refusal, details: RefusalDetails = {}): FastifyReply {
+    reply.code(refusal.status);
+    return wantsJson(reply.request)
+      ? reply.send({ error: refusal.code, message: refusal.message })
+      : this.page(reply, refusalPage(refusal, details));
+  }
+}

@@ -1,0 +1,42 @@
+import {
+  AGENT_PORTS,
+  LOOPBACK_PATHS,
+  type LoginOutcome,
+} from '../../../protocol/agent-channels.ts';
+
+async function post(url: string, body: object, signal: AbortSignal): Promise<Response> {
+  const headers = { 'content-type': 'application/json' };
+  const response = await fetch(url, {
+    method: 'POST',
+    headers,
+    body: JSON.stringify(body),
+    signal,
+  });
+  if (!response.ok) throw new Error(response.statusText);
+  return response;
+}
+
+/**
+ * The address of this user's agent. Another user's agent, or another program, may hold any of the
+ * ports; it declines, and one of the others answers.
+ */
+export function findAgent(signal: AbortSignal): Promise<string | undefined> {
+  const greetings = AGENT_PORTS.map(async (port) => {
+    const address = `http://127.0.0.1:${port}`;
+    const greeting = await (await post(address + LOOPBACK_PATHS.hello, {}, signal)).json();
+    if (greeting.agent !== 'tapgate') throw new Error('Another program holds this port.');
+    return address;
+  });
+  return Promise.any(greetings).catch(() => undefined);
+}
+
+/** Answers when the user has finished in the agent's window; undefined if the agent went away. */
+export function askAgent(
+  address: string,
+  challenge: string,
+  signal: AbortSignal,
+): Promise<LoginOutcome | undefined> {
+  return post(address + LOOPBACK_PATHS.login, { challenge }, signal)
+    .then((response) => response.json())
+    .catch(() => undefined);
+}

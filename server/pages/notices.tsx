@@ -1,0 +1,109 @@
+import type { Strength } from '../../protocol/proofs.ts';
+import type { Requirement } from '../../protocol/requirement.ts';
+import type { Destination } from '../login/request.ts';
+import type { Refusal } from '../refusal.ts';
+import { Csrf, type Page } from './layout.tsx';
+
+export interface RefusalDetails {
+  account?: string | undefined;
+  /** What the site asks for, for the user to pass on to the help desk. */
+  needs?: Pick<Requirement, 'factors' | 'loa'> | undefined;
+  back?: Destination | undefined;
+}
+
+export function refusalPage(refusal: Refusal, { account, needs, back }: RefusalDetails): Page {
+  const factors = needs?.factors.map((all) => all.join(' + ')).join(', or ');
+  const content = (
+    <>
+      <h1>{refusal.title}</h1>
+      <p>{refusal.message}</p>
+      {needs && (
+        <dl class="facts">
+          <dt>Factors needed</dt>
+          <dd>{factors || 'Any'}</dd>
+          <dt>Level needed</dt>
+          <dd>{needs.loa || 'Any'}</dd>
+        </dl>
+      )}
+      {back && (
+        <a class="button" href={back.url}>
+          Go to {back.site.name}
+        </a>
+      )}
+      {account && (
+        <p class="quiet">
+          You are logged in as {account}. <a href="/logout">Log out</a>
+        </p>
+      )}
+    </>
+  );
+  return { title: refusal.title, content };
+}
+
+/** The card login of a browser without JavaScript. */
+export function openAgentPage(link: string, back: string): Page {
+  const title = 'Continue in Tapgate';
+  const content = (
+    <>
+      <h1>{title}</h1>
+      <p>The Tapgate app asks for your PIN, then opens the site in your default browser.</p>
+      <a class="button" href={link}>
+        Open Tapgate
+      </a>
+      <p class="quiet">
+        The link works for two minutes. <a href={back}>Back to the login page</a>
+      </p>
+    </>
+  );
+  return { title, content };
+}
+
+export function homePage(account: string, methods: string[], held: Strength): Page {
+  const title = 'You are logged in';
+  const content = (
+    <>
+      <h1>{title}</h1>
+      <dl class="facts">
+        <dt>User</dt>
+        <dd>{account}</dd>
+        <dt>With</dt>
+        <dd>{methods.join(', ')}</dd>
+        <dt>Factors</dt>
+        <dd>{held.factors.join(', ')}</dd>
+        <dt>Assurance</dt>
+        <dd>Level {held.loa}</dd>
+      </dl>
+      <a class="button secondary" href="/logout">
+        Log out
+      </a>
+    </>
+  );
+  return { title, content };
+}
+
+export function logoutPage(account: string, csrf: string): Page {
+  const title = 'Log out?';
+  const content = (
+    <form class="stack" method="post" action="/logout">
+      <h1>{title}</h1>
+      <p>This ends your login as {account} at every site that you entered from this browser.</p>
+      <Csrf token={csrf} />
+      <button type="submit">Log out</button>
+    </form>
+  );
+  return { title, content };
+}
+
+export function loggedOutPage(): Page {
+  const title = 'You are logged out';
+  const content = (
+    <>
+      <h1>{title}</h1>
+      <p>If you used a card, take it with you.</p>
+      <a class="button secondary" href="/login">
+        Log in again
+      </a>
+    </>
+  );
+  return { title, content };
+}

@@ -1,0 +1,98 @@
+import type { Clock } from '../clock.ts';
+import type { LiveEntry } from '../store/entries.ts';
+import type { Store } from '../store/store.ts';
+import { isLive, type SessionLimits } from './sessions.ts';
+
+/** A cache that has not heard from the store for this long may have missed a logout. */
+const TRUST_MS = 2000;
+const TOUCH_BATCH = 500;
+
+type CacheStore = Pick<Store, 'entries' | 'sessions' | 'changes'>;
+
+/** Answers checks from memory, for only as long as `sync` keeps proving the memory current. */
+export class EntryCache {
+  readonly #store: CacheStore;
+  readonly #limits: SessionLimits;
+  readonly #clock: Clock;
+  readonly #capacity: number;
+  readonly #entries = new Map<string, LiveEntry>();
+  readonly #byLogin = new Map<string, Set<string>>();
+  /** Sessions whose activity the store has yet to learn of. */
+  readonly #active = new Set<string>();
+  #trustedUntil = 0;
+  #generation = 0;
+
+  constructor(store: CacheStore, limits: SessionLimits, clock: Clock, capacity = 200_000) {
+    this.#store = store;
+    this.#limits = limits;
+    this.#clock = clock;
+    this.#capacity = capacity;
+    store.changes.subscribe((login) => this.#forgetUser(login));
+  }
+
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  /** Undefined means "ask `load`": an entry that looks idle here may be busy at another site. */
+  peek(cookieHash: string, now: number): LiveEntry | undefined {
+    const entry = now < this.#trustedUntil ? this.#entries.get(cookieHash) : undefined;
+    return entry && isLive(entry, this.#limits, now) ? entry : undefined;
+  }
+
+  async load(cookieHash: string): Promise<LiveEntry | undefined> {
+    const generation = this.#generation;
+    const entry = await this.#store.entries.find(cookieHash);
+    if (!entry || !isLive(entry, this.#limits, this.#clock())) return undefined;
+    // What was read before a change must not be kept after it.
+    if (generation === this.#generation) this.#remember(cookieHash, entry);
+    return entry;
+  }
+
+  /** Notes activity, but coarsely, so that a busy session costs one write a minute at most. */
+  touch(entry: LiveEntry, now: number): void {
+    if (now - entry.lastSeenAt < Math.min(60_000, this.#limits.idle / 20)) return;
+    entry.lastSeenAt = now;
+    this.#active.add(entry.sessionId);
+  }
+
+  /** Learns of other processes' changes, and writes down activity. Call it several times a second. */
+  async sync(): Promise<void> {
+    const now = this.#clock();
+    await this.#store.changes.poll();
+    if (now >= this.#trustedUntil) this.#forgetAll();
+    this.#trustedUntil = now + TRUST_MS;
+
+    const active = [...this.#active];
+    for (let start = 0; start < active.length; start += TOUCH_BATCH) {
+      const batch = active.slice(start, start + TOUCH_BATCH);
+      await this.#store.sessions.touch(batch, now);
+      for (const id of batch) this.#active.delete(id);
+    }
+  }
+
+  #remember(cookieHash: string, entry: LiveEntry): void {
+    if (this.#entries.size >= this.#capacity) {
+      // Users leave in the order they came, a tenth of the cache at a time.
+      for (const login of this.#byLogin.keys()) {
+        if (this.#entries.size < this.#capacity * 0.9) break;
+        this.#forgetUser(login);
+      }
+    }
+    const { login } = entry.user;
+    this.#entries.set(cookieHash, entry);
+    this.#byLogin.set(login, (this.#byLogin.get(login) ?? new Set<string>()).add(cookieHash));
+  }
+
+  #forgetUser(login: string): void {
+    this.#generation++;
+    for (const cookieHash of this.#byLogin.get(login) ?? []) this.#entries.delete(cookieHash);
+    this.#byLogin.delete(login);
+  }
+
+  #forgetAll(): void {
+    this.#generation++;
+    this.#entries.clear();
+    this.#byLogin.clear();
+  }
+}
