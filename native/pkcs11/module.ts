@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import type Pkcs11js from 'pkcs11js';
 import { Problem } from '../problem.ts';
+import { bindNullCalls, type NullCalls } from './null-calls.ts';
 import { explain, statusOf } from './status.ts';
 
 export interface ModuleRef {
@@ -14,6 +15,7 @@ export interface Module {
   api: Pkcs11js.PKCS11;
   /** The constants of PKCS#11, which come with the addon. */
   ck: typeof Pkcs11js;
+  nullCalls: NullCalls | undefined;
 }
 
 /** A module stays initialised between calls, since reading a card afresh takes seconds. */
@@ -37,7 +39,7 @@ async function load(path: string): Promise<Module> {
         : `The card software ${path} was not found. Install it, or correct Tapgate's settings.`,
     );
   }
-  return { path, api, ck };
+  return { path, api, ck, nullCalls: await bindNullCalls(path, ck) };
 }
 
 /** Many modules look for readers only as they initialise, so a new epoch starts them again. */
@@ -47,10 +49,11 @@ export async function openModule({ path, readerEpoch }: ModuleRef): Promise<Modu
   loaded.set(path, entry);
   if (entry.readerEpoch === readerEpoch) return entry.module;
 
-  const { api, ck } = entry.module;
+  const { api, nullCalls } = entry.module;
   if (!isNew) bestEffort(() => api.C_Finalize());
   try {
-    api.C_Initialize({ flags: ck.CKF_OS_LOCKING_OK });
+    if (nullCalls) nullCalls.initialize();
+    else api.C_Initialize();
   } catch (error) {
     // One library may be configured under two names.
     if (statusOf(error) !== 'CKR_CRYPTOKI_ALREADY_INITIALIZED') throw explain(error, path);

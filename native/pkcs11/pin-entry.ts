@@ -27,32 +27,18 @@ function typedPin(info: TokenInfo, pin = ''): PinEntry {
   return ({ module, handle }, userType) => module.api.C_Login(handle, userType, pin);
 }
 
-/**
- * PKCS#11 starts a PIN pad when the PIN is a null pointer. pkcs11js can pass only a string, and
- * OpenSC takes an empty one for a PIN, so this one call goes to the loaded module through koffi.
- */
-async function pinPad({ path, ck }: Module): Promise<PinEntry> {
-  const login = await import('koffi')
-    .then(({ default: koffi }) =>
-      koffi.load(path).func('C_Login', 'ulong', ['ulong', 'ulong', 'void *', 'ulong']),
-    )
-    .catch(() => {
-      throw new Problem(
-        'no-module',
-        `Tapgate cannot work this reader's PIN pad through ${path}. Use a reader without one.`,
-      );
-    });
-  return ({ handle }, userType) => {
-    const session = handle.length === 8 ? handle.readBigUInt64LE() : handle.readUInt32LE();
-    const status = Number(login(session, userType, null, 0));
-    if (status === ck.CKR_OK) return;
-    const named = Object.entries(ck).find(([name, code]) => /^CKR_/.test(name) && code === status);
-    throw new Error(named?.[0] ?? 'CKR_VENDOR_DEFINED');
-  };
+function pinPad({ path, nullCalls }: Module): PinEntry {
+  if (!nullCalls) {
+    throw new Problem(
+      'no-module',
+      `Tapgate cannot work this reader's PIN pad through ${path}. Use a reader without one.`,
+    );
+  }
+  return ({ handle }, userType) => nullCalls.loginAtPinPad(handle, userType);
 }
 
 /** Refuses what could only cost the user one of the card's few tries. */
-export async function preparePinEntry(module: Module, info: TokenInfo, pin: string | undefined) {
+export function preparePinEntry(module: Module, info: TokenInfo, pin: string | undefined) {
   if (pinState(module, info) === 'locked') throw pinLocked();
   return hasPinPad(module, info) ? pinPad(module) : typedPin(info, pin);
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Handle } from 'pkcs11js';
 import { checkedSignature, prepareLogin } from '../keys/signature.ts';
 import type { CallArgument, Outcome, Signature } from '../messages.ts';
@@ -7,7 +8,7 @@ import { bestEffort, distrust, type Module, type ModuleRef, openModule } from '.
 import { preparePinEntry } from './pin-entry.ts';
 import { readToken, type TokenContents } from './read-tokens.ts';
 import { Session } from './session.ts';
-import { pinState, slotName } from './slots.ts';
+import { slotName } from './slots.ts';
 import { explain, pinLocked, statusOf } from './status.ts';
 
 type Login = CallArgument<'signWithToken'>;
@@ -21,22 +22,28 @@ export interface SigningAttempt {
 }
 
 const LONGEST_SIGNATURE = 1024;
+/** pcscd polls some readers, every 400 ms, so a command can fail before a removal is known. */
+const REMOVAL_NOTICED_MS = 1000;
 
 const unusable = (reason: string) =>
   new Problem('key-unusable', `${reason} Choose another certificate, or ask your card office.`);
 
+/** What cannot be read, be it the slot list or one slot, counts as not there. */
+function ifReadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
 function findToken(module: Module, id: string): Located | undefined {
-  let located: Located | undefined;
-  bestEffort(() => {
-    for (const slot of module.api.C_GetSlotList(true)) {
-      bestEffort(() => {
-        const contents = located ? undefined : readToken(module, slot);
-        if (contents?.token.id !== id) return;
-        located = { ...contents, module, slot, slotName: slotName(module, slot) };
-      });
-    }
-  });
-  return located;
+  for (const slot of ifReadable(() => module.api.C_GetSlotList(true)) ?? []) {
+    const contents = ifReadable(() => readToken(module, slot));
+    if (contents?.token.id !== id) continue;
+    return ifReadable(() => ({ ...contents, module, slot, slotName: slotName(module, slot) }));
+  }
+  return undefined;
 }
 
 /** A reset while the user typed leaves some modules with dead handles until they start again. */
@@ -61,7 +68,7 @@ function beginSigning({ module, handle }: Session, key: Handle, plans: SigningPl
   throw unusable('The card cannot sign with this key in any way that Tapgate accepts.');
 }
 
-async function sign(located: Located, login: Login, onUnlocked: () => void): Promise<Signature> {
+function sign(located: Located, login: Login, onUnlocked: () => void): Signature {
   const { module, slot } = located;
   const { api, ck } = module;
   const keyId = located.keyIds.get(login.certificate);
@@ -69,7 +76,7 @@ async function sign(located: Located, login: Login, onUnlocked: () => void): Pro
   const { publicKey, kind, message } = prepareLogin(login);
   const plans = signingPlans(module, slot, kind, message);
   if (plans.length === 0) throw unusable('The card cannot sign in any way that Tapgate accepts.');
-  const enterPin = await preparePinEntry(module, located.info, login.pin);
+  const enterPin = preparePinEntry(module, located.info, login.pin);
 
   const session = new Session(module, slot);
   try {
@@ -93,16 +100,16 @@ async function sign(located: Located, login: Login, onUnlocked: () => void): Pro
 }
 
 /** Modules call a pulled card a general error, and the try that locks a card merely wrong. */
-function diagnose(error: unknown, { module, token }: Located): Problem {
+async function diagnose(error: unknown, { module, token }: Located): Promise<Problem> {
   const problem = explain(error, module.path);
   if (error instanceof Problem) return problem;
-  const now = findToken(module, token.id);
-  if (problem.code === 'wrong-pin' && now && pinState(module, now.info) === 'locked') {
-    return pinLocked();
+  if (problem.code === 'wrong-pin') {
+    return findToken(module, token.id)?.token.pin === 'locked' ? pinLocked() : problem;
   }
   if (problem.code !== 'module-failed') return problem;
   distrust(module);
-  return now ? problem : cardRemoved();
+  await sleep(REMOVAL_NOTICED_MS);
+  return findToken(module, token.id) ? problem : cardRemoved();
 }
 
 /** Undefined if the token is not there, in which case the PIN has gone nowhere. */
@@ -114,12 +121,14 @@ export async function signWithToken(job: {
   if (!located) return undefined;
 
   let unlocked = false;
-  const outcome = await outcomeOf(() =>
-    sign(located, job.login, () => {
-      unlocked = true;
-    }).catch((error: unknown) => {
-      throw diagnose(error, located);
-    }),
-  );
+  const outcome = await outcomeOf(async () => {
+    try {
+      return sign(located, job.login, () => {
+        unlocked = true;
+      });
+    } catch (error) {
+      throw await diagnose(error, located);
+    }
+  });
   return { slot: located.slotName, unlocked, outcome };
 }
