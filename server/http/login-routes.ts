@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { formatLoginLink, SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import { agentProof, challengeReference } from '../../protocol/agent-messages.ts';
+import type { Schema } from '../../protocol/json.ts';
 import type { AgentLogin } from '../login/agent-login.ts';
 import type { LoginGuide } from '../login/next-step.ts';
 import { parseLoginRequest } from '../login/request.ts';
@@ -85,7 +86,7 @@ export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void 
   });
 }
 
-function bodyOf<T>(request: FastifyRequest, schema: { safeParse(body: unknown): { data?: T } }): T {
+function bodyOf<T>(request: FastifyRequest, schema: Schema<T>): T {
   const { data } = schema.safeParse(request.body);
   if (!data) throw new Refusal('bad-request', 'The message does not follow the agent protocol.');
   return data;

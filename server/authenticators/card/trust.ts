@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import type { Strength } from '../../../protocol/proofs.ts';
 import type { AccountMapping, CardSettings } from '../../config/authenticators.ts';
 import type { Config, SettingPath } from '../../config/config.ts';
-import { type Certificate, readCertificates } from '../../pki/certificate.ts';
+import { type Certificate, isSameAuthority, readCertificates } from '../../pki/certificate.ts';
 import { CrlFiles } from '../../pki/crl-files.ts';
 import { TrustStore } from '../../pki/trust-store.ts';
 
@@ -65,7 +65,7 @@ export async function loadCardTrust(config: Config, settings: CardSettings): Pro
   return { store, rules, refresh: async () => crls?.refresh() ?? [] };
 }
 
-/** By fingerprint: anyone can give an authority the name of another. */
+/** By name and key: anyone can give an authority the name of another. */
 function includes(certificates: readonly Certificate[], wanted: Certificate): boolean {
-  return certificates.some(({ fingerprint }) => fingerprint === wanted.fingerprint);
+  return certificates.some((certificate) => isSameAuthority(certificate, wanted));
 }

@@ -1,0 +1,98 @@
+import { basename } from 'node:path';
+import type { Signature } from '../../native/messages.ts';
+import type { Evidence } from '../../protocol/agent-messages.ts';
+import { DeviceError } from '../devices/device-error.ts';
+import type { DeviceHost } from '../devices/device-host.ts';
+import { Cancelled, type Dialogue } from '../dialogue.ts';
+import { CardWatch } from './card-watch.ts';
+import { chooseCertificate } from './choose.ts';
+import { signWithKeyFile } from './key-file-login.ts';
+import type { Candidate, Survey } from './survey.ts';
+
+const LOCKED = 'The card is locked after too many wrong PINs. Ask your card office to unlock it.';
+const REMOVED = 'The card was taken out. Put it back to carry on.';
+
+export interface CardTask {
+  dialogue: Dialogue;
+  devices: DeviceHost;
+  issuers: string[];
+  nonce: string;
+}
+
+/** Takes the user from "insert your card" to a signature. */
+export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise<Evidence> {
+  const { dialogue } = task;
+  const watch = new CardWatch(task.devices, task.issuers);
+  let found = await dialogue.wait((signal) => watch.look(signal));
+  let removed = false;
+
+  for (;;) {
+    while (found.candidates.length === 0) {
+      const last: Survey = found;
+      const reply = await dialogue.askDuring(
+        {
+          kind: 'insert-card',
+          asker: dialogue.asker,
+          problem: removed ? REMOVED : last.problem,
+          keyFiles: keyFiles.map((path) => basename(path)),
+        },
+        (signal) => watch.nextChange(last, signal),
+      );
+      const keyFile = reply.kind === 'choose' ? keyFiles[reply.index] : undefined;
+      if (keyFile) return signWithKeyFile(task, keyFile);
+      if (reply.kind !== 'finished') throw new Cancelled();
+      found = reply.result;
+      removed &&= !task.devices.readers?.readers.some((reader) => reader.cardPresent);
+    }
+
+    const chosen = await chooseCertificate(dialogue, found.candidates, ({ token }) => token.label);
+    const signature = await signWithCard(task, watch, chosen);
+    if (signature) return { kind: 'card', certificate: chosen.certificate.der, ...signature };
+    found = await dialogue.wait((signal) => watch.look(signal));
+    removed = true;
+  }
+}
+
+/** Each PIN is collected before the card is opened, and tried once. Undefined if the card left. */
+async function signWithCard(
+  { dialogue, devices, nonce }: CardTask,
+  watch: CardWatch,
+  { token: first, certificate }: Candidate,
+): Promise<Signature | undefined> {
+  const { asker } = dialogue;
+  const request = {
+    token: first.id,
+    certificate: certificate.der,
+    origin: asker.server.origin,
+    nonce,
+  };
+  const sign = (pin: string | undefined) => (signal: AbortSignal) =>
+    devices.call('signWithToken', { ...request, pin }, signal);
+
+  let token = first;
+  let error: string | undefined;
+  for (;;) {
+    if (token.pin === 'locked') throw new DeviceError('pin-locked', LOCKED);
+    const warning = token.pin === 'ok' ? undefined : token.pin;
+    const shown = { asker, owner: certificate.subject, warning };
+    try {
+      if (token.pinPad) return await dialogue.wait(sign(undefined), { kind: 'pin-pad', ...shown });
+
+      const reply = await dialogue.askDuring({ kind: 'pin', ...shown, error }, (signal) =>
+        watch.removal(first.id, signal),
+      );
+      return reply.kind === 'secret' ? await dialogue.wait(sign(reply.value)) : undefined;
+    } catch (failure) {
+      if (!(failure instanceof DeviceError)) throw failure;
+      if (failure.code === 'card-removed') return undefined;
+      // A pad is not armed again unasked.
+      if (failure.code !== 'wrong-pin' || token.pinPad) throw failure;
+      error = failure.message;
+    }
+
+    const { candidates } = await dialogue.wait((signal) => watch.look(signal));
+    const current = candidates.find((candidate) => candidate.token.id === first.id);
+    if (!current) return undefined;
+    token = current.token;
+  }
+}

@@ -1,0 +1,42 @@
+import { SERVER_PATHS } from '../protocol/agent-channels.ts';
+import {
+  type AgentChallenge,
+  type AgentReceipt,
+  agentChallenge,
+  agentReceipt,
+  type Evidence,
+  serverRefusal,
+} from '../protocol/agent-messages.ts';
+import { parseJson, type Schema } from '../protocol/json.ts';
+import { type HttpResponse, send } from './http.ts';
+
+export function fetchChallenge(
+  origin: string,
+  challenge: string,
+  signal: AbortSignal,
+): Promise<AgentChallenge> {
+  return post(new URL(SERVER_PATHS.challenge, origin), { challenge }, agentChallenge, signal);
+}
+
+export function sendProof(
+  origin: string,
+  proof: { challenge: string; evidence: Evidence },
+  signal: AbortSignal,
+): Promise<AgentReceipt> {
+  return post(new URL(SERVER_PATHS.proof, origin), proof, agentReceipt, signal);
+}
+
+async function post<T>(url: URL, body: object, schema: Schema<T>, signal: AbortSignal): Promise<T> {
+  const headers = { accept: 'application/json', 'content-type': 'application/json' };
+  return expectAnswer(await send(url, { headers, body: JSON.stringify(body), signal }), schema);
+}
+
+/** The answer that was expected, or an error in the server's own words. */
+export function expectAnswer<T>({ status, body }: HttpResponse, schema: Schema<T>): T {
+  const answer = parseJson(body, schema);
+  if (answer) return answer;
+  throw new Error(
+    parseJson(body, serverRefusal)?.message ??
+      `The login server gave an unexpected answer (HTTP ${status}). Try again in a minute.`,
+  );
+}

@@ -1,0 +1,51 @@
+import { Agent } from './agent.ts';
+import { DeviceHost } from './devices/device-host.ts';
+import type { Face } from './face.ts';
+import { type LoopbackListener, listenOnLoopback } from './loopback/listener.ts';
+import { agentFolder, SettingsFile } from './settings.ts';
+
+export interface AgentOptions {
+  face: Face;
+  /** Plain Node, and the device host's script. */
+  host: { node: string; script: string };
+  env: NodeJS.ProcessEnv;
+}
+
+export interface StartedAgent {
+  agent: Agent;
+  settings: SettingsFile;
+  devices: DeviceHost;
+  /** Becomes resident: warms up the cards and takes requests from pages. Says where, in words. */
+  listen(): Promise<string>;
+  stop(): Promise<void>;
+}
+
+/** The one place where the agent's parts are wired together. */
+export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
+  const settings = new SettingsFile(agentFolder(env));
+  const { modules, keyFiles } = settings.read();
+  const devices = new DeviceHost({ ...host, env, settings: { modules, keyFiles } });
+  const agent = new Agent({ settings, devices, face });
+  let listener: LoopbackListener | undefined;
+
+  return {
+    agent,
+    settings,
+    devices,
+    async listen() {
+      devices.start();
+      listener = await listenOnLoopback({
+        isEnrolled: (origin) => settings.isEnrolled(origin),
+        login: (origin, challenge, signal) => agent.login(origin, challenge, signal),
+      });
+      return listener
+        ? `The agent is listening on 127.0.0.1:${listener.port}.`
+        : 'The agent’s ports are all taken, so it can only follow tapgate:// links.';
+    },
+    async stop() {
+      agent.cancel();
+      await listener?.close();
+      await devices.stop();
+    },
+  };
+}

@@ -1,0 +1,63 @@
+import * as z from 'zod/mini';
+
+/** Who wants the login. The origin is what the agent verified; the rest is that server's word. */
+export interface Asker {
+  server: { name: string; origin: string };
+  site?: { name: string; origin: string } | undefined;
+  account?: string | undefined;
+}
+
+export interface CertificateChoice {
+  subject: string;
+  issuer: string;
+  notAfter: number;
+  /** The card or the file that holds it. */
+  holder: string;
+}
+
+export type PinWarning = 'tries-low' | 'last-try';
+
+/** A screen that waits. The user can cancel each of them. */
+export type Question =
+  | { kind: 'enrol'; origin: string }
+  | { kind: 'insert-card'; asker: Asker; problem: string | undefined; keyFiles: string[] }
+  | { kind: 'choose-certificate'; asker: Asker; choices: CertificateChoice[] }
+  | { kind: 'pin'; asker: Asker; owner: string; warning?: PinWarning; error?: string }
+  | { kind: 'pin-pad'; asker: Asker; owner: string; warning?: PinWarning }
+  | { kind: 'passphrase'; asker: Asker; file: string; error?: string }
+  | { kind: 'working'; asker: Asker };
+
+/** How a request ended. */
+export type Ending =
+  | { kind: 'done'; asker: Asker; account: string }
+  | { kind: 'enrolled'; origin: string }
+  | { kind: 'cancelled' }
+  | { kind: 'locked'; message: string }
+  | { kind: 'failed'; message: string };
+
+export const answer = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('cancel') }),
+  z.object({ kind: z.literal('accept') }),
+  z.object({ kind: z.literal('choose'), index: z.int().check(z.minimum(0)) }),
+  z.object({ kind: z.literal('secret'), value: z.string().check(z.maxLength(1024)) }),
+]);
+export type Answer = z.infer<typeof answer>;
+
+export interface AgentStatus {
+  /** Why no reader can be seen, if the card service is at fault. */
+  serviceProblem: string | undefined;
+  readers: { name: string; cardPresent: boolean }[];
+  servers: string[];
+}
+
+export type Screen = Question | Ending | { kind: 'status'; status: AgentStatus; error?: string };
+
+/** The same words in the window and in the terminal. */
+export const PIN_WARNINGS: Record<PinWarning, string> = {
+  'tries-low': 'A wrong PIN has been entered. Too many will lock the card.',
+  'last-try': 'This is your last try. Another wrong PIN will lock the card.',
+};
+
+export const ENROL_WARNING =
+  'Add it only if it is your organisation’s login server. It will be able to ask for your card, ' +
+  'and to see the name on it.';
