@@ -1,0 +1,90 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { agentFolder, SettingsFile, serverOrigin } from '../main/settings.ts';
+import { startAgent } from '../main/start.ts';
+import { Terminal } from '../main/terminal/terminal.ts';
+import { TerminalFace } from '../main/terminal/terminal-face.ts';
+import { printable } from '../protocol/text.ts';
+import { interruption } from './conventions.ts';
+import { openInBrowser, registerLinkHandler } from './desktop.ts';
+import { installation } from './installation.ts';
+import { startResidentAgent } from './resident-agent.ts';
+
+export async function run(
+  link: string | undefined,
+  options: { terminal?: boolean },
+): Promise<void> {
+  if (link !== undefined && !/^tapgate:/i.test(link)) {
+    throw new Error('That is neither a command nor a tapgate:// link. See "tapgate agent --help".');
+  }
+  const interrupted = interruption();
+  const resident = await startResidentAgent({
+    env: process.env,
+    terminal: options.terminal ?? false,
+    link,
+    browse: openInBrowser,
+  });
+  const succeeded = await Promise.race([resident.ended, interrupted.then(() => true)]);
+  await resident.stop();
+  if (!succeeded) process.exitCode = 1;
+}
+
+export async function status(): Promise<void> {
+  const face = new TerminalFace(new Terminal());
+  const { agent, devices, settings, stop } = startAgent({
+    face,
+    host: installation.deviceHost,
+    env: process.env,
+  });
+  try {
+    const firstReport = new Promise((resolve) => devices.onReaders(resolve));
+    const { tokens, problems } = await devices.call('list', {});
+    await firstReport;
+    const { servers, readers, serviceProblem } = agent.status();
+    const lines = [
+      `Settings  ${settings.path}`,
+      ...servers.map((server) => `Server    ${server}`),
+      ...readers.map(
+        ({ name, cardPresent }) => `Reader    ${name}${cardPresent ? ' (card in)' : ''}`,
+      ),
+      ...tokens.flatMap(({ label, certificates }) =>
+        certificates.map(({ subject, issuer }) => `Card      ${label}: ${subject}, from ${issuer}`),
+      ),
+      ...settings.read().keyFiles.map((file) => `Key file  ${file}`),
+      ...[serviceProblem, ...problems.map(({ message }) => message)].flatMap((problem) =>
+        problem ? `Problem   ${problem}` : [],
+      ),
+    ];
+    console.log(lines.map(printable).join('\n'));
+  } finally {
+    await stop();
+  }
+}
+
+export function enrol(server: string): void {
+  const origin = serverOrigin(server);
+  new SettingsFile(agentFolder()).add('servers', origin);
+  console.log(`Added ${origin}.`);
+}
+
+export function addFile(list: 'modules' | 'keyFiles', file: string): void {
+  const path = resolve(file);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile())
+    throw new Error(`${path} is not a file.`);
+  new SettingsFile(agentFolder()).add(list, path);
+  console.log(`Added ${path}.${list === 'modules' ? ' Restart the agent if it is running.' : ''}`);
+}
+
+export function remove(item: string): void {
+  const settings = new SettingsFile(agentFolder());
+  const removed =
+    settings.remove('modules', resolve(item)) ||
+    settings.remove('keyFiles', resolve(item)) ||
+    settings.remove('servers', serverOrigin(item));
+  if (!removed) throw new Error(`${item} is not in ${settings.path}.`);
+  console.log(`Removed ${item}.`);
+}
+
+export async function registerLinks(): Promise<void> {
+  console.log(`Wrote ${await registerLinkHandler()}. tapgate:// links now open this agent.`);
+}

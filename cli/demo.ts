@@ -1,0 +1,59 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, relative, resolve } from 'node:path';
+import { type Demo, startDemo } from '../demo/demo.ts';
+import { SAMPLE_SITES } from '../demo/sample-sites.ts';
+import { interruption } from './conventions.ts';
+import { openInBrowser } from './desktop.ts';
+import { installation } from './installation.ts';
+import { startResidentAgent } from './resident-agent.ts';
+
+export async function demo(options: { dir?: string; agent: boolean }): Promise<void> {
+  const interrupted = interruption();
+  const folder = resolve(options.dir ?? (await mkdtemp(join(tmpdir(), 'tapgate-demo-'))));
+  const cleanUps = options.dir ? [] : [() => rm(folder, { recursive: true, force: true })];
+  try {
+    const running = await startDemo(folder);
+    cleanUps.push(running.stop);
+    if (options.agent) {
+      const env = { ...process.env, ...running.manifest.env, XDG_CACHE_HOME: running.cacheFolder };
+      cleanUps.push(
+        (await startResidentAgent({ env, terminal: false, browse: openInBrowser })).stop,
+      );
+    }
+    console.log(welcome(running, await running.announce()));
+    await interrupted;
+  } finally {
+    for (const cleanUp of cleanUps.reverse()) await cleanUp();
+  }
+}
+
+function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
+  const { login, user, sites, env } = manifest;
+  const row = (name: string, value: string): string => `  ${name.padEnd(10)}${value}`;
+  const command = [
+    ...Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`),
+    `node ${shellWord(relative(process.env.INIT_CWD ?? '.', installation.command))}`,
+    `login ${sites.payroll}`,
+  ];
+  return [
+    '\nThe Tapgate demo is ready. Open payroll in a browser, and choose the smart card.\n',
+    ...SAMPLE_SITES.map(({ id, summary }) => row(id, `${sites[id]?.padEnd(33)}${summary}`)),
+    row('log out', `${login}/logout`),
+    '',
+    row('user', user.login),
+    row('password', user.password),
+    row(
+      'card PIN',
+      `${user.pin} (${cardKind === 'softhsm' ? 'a SoftHSM token' : 'a virtual PIV card'})`,
+    ),
+    row('OTP', user.otpauth),
+    '\nOr log in from another terminal:\n',
+    `  ${command.join(' ')}`,
+    `\nScripts find all this in ${manifestPath}. Ctrl-C stops everything.`,
+  ].join('\n');
+}
+
+function shellWord(word: string): string {
+  return /^[\w./:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,37 @@
+import { Command, CommanderError } from 'commander';
+import { messageOf } from '../protocol/text.ts';
+import { agentCommands } from './agent-commands.ts';
+import { withExample } from './conventions.ts';
+import { installation } from './installation.ts';
+import { serverCommands } from './server-commands.ts';
+import { userCommands } from './user-commands.ts';
+
+const program = new Command('tapgate')
+  .description('Web single sign-on where you tap a smart card and are in.')
+  .version(installation.version)
+  .showHelpAfterError('Add --help for usage.')
+  .exitOverride();
+
+withExample(program.command('demo'), 'tapgate demo --dir /tmp/demo --no-agent')
+  .description('run a server, an agent, a card and sample sites on this machine')
+  .option(
+    '--dir <folder>',
+    'where to keep its files and write demo.json (default: a temporary one)',
+  )
+  .option('--no-agent', 'leave out the resident agent; the card is still there')
+  .action(async (options) => (await import('./demo.ts')).demo(options));
+
+serverCommands(program);
+userCommands(program);
+agentCommands(program);
+
+// Exit codes: 0 done, 1 refused or failed, 2 wrong usage.
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else {
+    console.error(messageOf(error));
+    process.exitCode = 1;
+  }
+}

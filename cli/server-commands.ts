@@ -1,0 +1,22 @@
+import type { Command } from 'commander';
+import { withConfig, withExample } from './conventions.ts';
+
+/** Loaded on use, so that no command pays for another's libraries. */
+const server = (): Promise<typeof import('./server.ts')> => import('./server.ts');
+
+export function serverCommands(program: Command): void {
+  withConfig(withExample(program.command('init'), 'tapgate init --url https://login.example.edu'))
+    .description('write a commented configuration and a new key')
+    .option('--url <address>', 'where users reach the server', 'http://login.localhost:8400')
+    .option('--name <name>', 'what users see on the login pages', 'Tapgate')
+    .action(async (options) => (await server()).init(options));
+
+  withConfig(withExample(program.command('serve'), 'tapgate serve -c /etc/tapgate/tapgate.yaml'))
+    .description('run the login server')
+    .action(async (options) => (await server()).serve(options));
+
+  const config = program.command('config').description('work with the configuration');
+  withConfig(withExample(config.command('check'), 'tapgate config check'))
+    .description('check the configuration and every file that it names')
+    .action(async (options) => (await server()).check(options));
+}

@@ -1,0 +1,105 @@
+import { randomBytes, randomInt } from 'node:crypto';
+import { mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { destination, pino } from 'pino';
+import { send } from '../main/http.ts';
+import { SettingsFile } from '../main/settings.ts';
+import { SERVER_HEADER } from '../protocol/login-prompt.ts';
+import { startServer } from '../server/server.ts';
+import { type ProvidedCard, provideCard } from './card/index.ts';
+import { addUser, createOrganisation } from './organisation.ts';
+import { freePort, listenOnFreePort } from './ports.ts';
+import { sampleProxy } from './sample-proxy.ts';
+import { SAMPLE_SITES } from './sample-sites.ts';
+
+/** The content of demo.json. */
+export interface Manifest {
+  login: string;
+  user: { login: string; password: string; pin: string; otpauth: string };
+  sites: Record<string, string>;
+  env: Record<string, string>;
+}
+
+export interface Demo {
+  manifest: Manifest;
+  cardKind: ProvidedCard['kind'];
+  cacheFolder: string;
+  /** Writes demo.json, which tells scripts that all is ready, and returns its path. */
+  announce(): Promise<string>;
+  stop(): Promise<void>;
+}
+
+/** Everything is made afresh under `folder/demo-state`, and nothing else in `folder` is touched. */
+export async function startDemo(folder: string): Promise<Demo> {
+  const manifestPath = join(folder, 'demo.json');
+  if (await isRunning(manifestPath)) {
+    throw new Error(`A demo is already running in ${folder}. Stop it, or choose another --dir.`);
+  }
+  const state = join(folder, 'demo-state');
+  await rm(manifestPath, { force: true });
+  await rm(state, { recursive: true, force: true });
+  await mkdir(state, { recursive: true, mode: 0o700 });
+
+  const cleanUps: (() => unknown)[] = [];
+  const stop = async (): Promise<void> => {
+    await rm(manifestPath, { force: true });
+    for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
+  };
+
+  try {
+    const sites = createServer();
+    cleanUps.push(() => sites.close().closeAllConnections());
+    const sitePort = await listenOnFreePort(sites);
+    const { config, issueCard } = await createOrganisation(state, {
+      loginPort: await freePort(),
+      sitePort,
+    });
+    sites.on('request', sampleProxy(config.url));
+
+    const login = 'demo';
+    const password = randomBytes(6).toString('hex');
+    const pin = String(randomInt(100_000, 1_000_000));
+    const otpauth = await addUser(config, login, password);
+    const log = pino(destination({ dest: join(state, 'server.log'), sync: true }));
+    cleanUps.push((await startServer(config, { log })).close);
+
+    const card = await provideCard(state, {
+      pin,
+      credential: await issueCard(login, { name: 'Demo User' }),
+    });
+    cleanUps.push(card.stop);
+    const agentFolder = join(state, 'agent');
+    const settings = new SettingsFile(agentFolder);
+    settings.add('servers', config.url);
+    settings.add('modules', card.module);
+
+    const manifest = {
+      login: config.url,
+      user: { login, password, pin, otpauth },
+      sites: Object.fromEntries(
+        SAMPLE_SITES.map(({ id }) => [id, `http://${id}.localhost:${sitePort}`]),
+      ),
+      env: { TAPGATE_AGENT_DIR: agentFolder, ...card.env },
+    };
+    const announce = async (): Promise<string> => {
+      const draft = join(state, 'demo.json');
+      await writeFile(draft, `${JSON.stringify(manifest, null, 2)}\n`, { mode: 0o600 });
+      await rename(draft, manifestPath);
+      return manifestPath;
+    };
+    return { manifest, cardKind: card.kind, cacheFolder: join(state, 'cache'), announce, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+async function isRunning(manifestPath: string): Promise<boolean> {
+  try {
+    const { port } = new URL(JSON.parse(await readFile(manifestPath, 'utf8')).login);
+    return SERVER_HEADER in (await send(new URL(`http://localhost:${port}`))).headers;
+  } catch {
+    return false;
+  }
+}
