@@ -1,11 +1,18 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
     setupFiles: ['test/support/seed.ts'],
-    testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000 } },
+    ...(mode === 'bench'
+      ? {
+          include: ['test/bench/*.bench.ts'],
+          testTimeout: 600_000,
+          maxWorkers: 1,
+          disableConsoleIntercept: true,
+        }
+      : // Agents share five loopback ports, so only a few files may run at once.
+        { include: ['test/**/*.test.ts'], testTimeout: 60_000, maxWorkers: 2 }),
   },
-});
+}));

@@ -1,4 +1,5 @@
 // Bundles the sources into dist/. With arguments, builds only the named targets.
+import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -24,8 +25,14 @@ const targets = {
   },
   window: {
     ...forBrowsers,
-    entryPoints: ['renderer/app.tsx', 'renderer/window.css', 'renderer/index.html'],
-    loader: { '.html': 'copy' },
+    entryPoints: [
+      'renderer/app.tsx',
+      'renderer/window.css',
+      'renderer/index.html',
+      'theme/logo.png',
+    ],
+    entryNames: '[name]',
+    loader: { '.html': 'copy', '.png': 'copy' },
     outdir: 'dist/renderer',
   },
   pages: {
@@ -43,6 +50,7 @@ const targets = {
 
 const absWorkingDir = fileURLToPath(new URL('..', import.meta.url));
 const chosen = process.argv.slice(2);
+if (chosen.length === 0) rmSync(`${absWorkingDir}dist`, { recursive: true, force: true });
 await Promise.all(
   Object.entries(targets)
     .filter(([name]) => chosen.length === 0 || chosen.includes(name))

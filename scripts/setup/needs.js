@@ -1,0 +1,100 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+/**
+ * Something from the system, and its package for each package manager. `a|b` means whichever of
+ * the two the distribution has. Where a manager has no entry, there is nothing to install.
+ * @typedef {'apt' | 'dnf' | 'pacman' | 'brew'} Manager
+ * @typedef {{ present: () => boolean } & Partial<Record<Manager, string>>} Need
+ * @typedef {'start' | 'test' | 'bench'} Purpose
+ */
+
+const FOLDERS = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
+
+/** @type {(...names: string[]) => () => boolean} */
+export const program =
+  (...names) =>
+  () =>
+    names.some((name) => FOLDERS.some((folder) => existsSync(join(folder, name))));
+
+/** @type {(path: string) => () => boolean} */
+const file = (path) => () => existsSync(path);
+
+/** @type {(name: string) => () => boolean} */
+const library = (name) => () =>
+  spawnSync('/sbin/ldconfig', ['-p'], { encoding: 'utf8' }).stdout?.includes(name) ?? false;
+
+/** @type {(name: string) => Partial<Record<Manager, string>>} */
+const onLinux = (name) => ({ apt: name, dnf: name, pacman: name });
+
+/** @type {Need[]} */
+const CARDS = [
+  { present: program('g++', 'clang++'), apt: 'g++', dnf: 'gcc-c++', pacman: 'gcc' },
+  { present: program('make'), ...onLinux('make') },
+  { present: program('python3'), apt: 'python3', dnf: 'python3', pacman: 'python' },
+  {
+    present: file('/usr/include/PCSC/winscard.h'),
+    apt: 'libpcsclite-dev',
+    dnf: 'pcsc-lite-devel',
+    pacman: 'pcsclite',
+  },
+  { present: program('pcscd'), apt: 'pcscd', dnf: 'pcsc-lite', pacman: 'ccid' },
+  { present: program('opensc-tool'), ...onLinux('opensc'), brew: 'opensc' },
+  { present: program('softhsm2-util'), ...onLinux('softhsm'), apt: 'softhsm2', brew: 'softhsm' },
+];
+
+/** @type {Need[]} */
+const WINDOW = [
+  { present: library('libgtk-3.so.0'), ...onLinux('gtk3'), apt: 'libgtk-3-0t64|libgtk-3-0' },
+  { present: library('libnss3.so'), ...onLinux('nss'), apt: 'libnss3' },
+  { present: library('libasound.so.2'), ...onLinux('alsa-lib'), apt: 'libasound2t64|libasound2' },
+  { present: library('libgbm.so.1'), apt: 'libgbm1', dnf: 'mesa-libgbm', pacman: 'mesa' },
+];
+
+/** @type {Need[]} */
+const WHOLE_PATH = [
+  { present: file('/etc/reader.conf.d/vpcd'), apt: 'vsmartcard-vpcd' },
+  { present: program('ip'), ...onLinux('iproute2'), dnf: 'iproute' },
+  {
+    present: program('Xvfb'),
+    apt: 'xvfb',
+    dnf: 'xorg-x11-server-Xvfb',
+    pacman: 'xorg-server-xvfb',
+  },
+  {
+    present: program('chromium', 'chromium-browser', 'google-chrome'),
+    ...onLinux('chromium'),
+    apt: 'chromium|chromium-browser',
+  },
+  { present: program('nginx'), ...onLinux('nginx'), apt: 'nginx-light', brew: 'nginx' },
+];
+
+/** @type {Need[]} */
+const PEERS = [
+  { present: program('caddy'), ...onLinux('caddy'), brew: 'caddy' },
+  { present: program('curl'), ...onLinux('curl') },
+  { present: program('openssl'), ...onLinux('openssl') },
+  {
+    present: program('oathtool'),
+    ...onLinux('oathtool'),
+    pacman: 'oath-toolkit',
+    brew: 'oath-toolkit',
+  },
+  { present: program('yubico-piv-tool'), ...onLinux('yubico-piv-tool'), brew: 'yubico-piv-tool' },
+  { present: program('xdg-open'), ...onLinux('xdg-utils') },
+  { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
+];
+
+/**
+ * The demo never asks for vpcd: once installed, it makes the system's pcscd listen on the network.
+ * @param {Purpose} purpose
+ * @returns {Need[]}
+ */
+export function needsFor(purpose) {
+  if (purpose === 'start') {
+    return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...CARDS, ...WINDOW] : CARDS;
+  }
+  const wrk = { present: program('wrk'), apt: 'wrk', brew: 'wrk' };
+  return [...CARDS, ...WINDOW, ...WHOLE_PATH, ...(purpose === 'test' ? PEERS : [wrk])];
+}
