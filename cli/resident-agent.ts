@@ -1,3 +1,4 @@
+import type { Browse } from '../main/loopback/hand-off.ts';
 import { startAgent } from '../main/start.ts';
 import { Terminal } from '../main/terminal/terminal.ts';
 import { TerminalFace } from '../main/terminal/terminal-face.ts';
@@ -9,7 +10,7 @@ export interface ResidentOptions {
   env: NodeJS.ProcessEnv;
   terminal: boolean;
   link?: string | undefined;
-  browse(url: string): Promise<void>;
+  browse: Browse;
 }
 
 type Resident = Omit<AgentProcess, 'greeting'>;

@@ -1,12 +1,19 @@
 # A site behind Tapgate, for Traefik's file provider. Change the names and addresses.
 http:
   middlewares:
-    # Spelled out, so that a visitor cannot name a laxer site on another port.
     app-host:
       headers:
         customRequestHeaders:
+          # Spelled out, so that a visitor cannot name a laxer site on another port.
           Host: app.example.edu
-          X-Forwarded-Host: app.example.edu
+          # CGI-style applications read _ as -. An empty value removes the header.
+          Remote_User: ""
+          Remote_Groups: ""
+          Remote_Factors: ""
+          Remote_LoA: ""
+          Remote_Session_Factors: ""
+          Remote-Session_Factors: ""
+          Remote_Session-Factors: ""
     tapgate:
       forwardAuth:
         address: http://127.0.0.1:8400/auth/verify?redirect=true

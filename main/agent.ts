@@ -8,6 +8,7 @@ import { DeviceError } from './devices/device-error.ts';
 import type { DeviceHost } from './devices/device-host.ts';
 import { Cancelled, childController, Dialogue } from './dialogue.ts';
 import type { Face } from './face.ts';
+import { type Browse, handOff } from './loopback/hand-off.ts';
 import { fetchChallenge, sendProof } from './server-client.ts';
 import type { SettingsFile } from './settings.ts';
 
@@ -55,7 +56,7 @@ export class Agent {
   }
 
   /** Anyone can write a link. It is harmless because the code goes only to this user's browser. */
-  async followLink(text: string, browse: (url: string) => Promise<void>): Promise<boolean> {
+  async followLink(text: string, browse: Browse): Promise<boolean> {
     try {
       const link = parseLoginLink(text);
       if (!link) throw new Error(BAD_LINK);
@@ -63,7 +64,7 @@ export class Agent {
       if (!this.#parts.settings.isEnrolled(server) && !(await this.enrol(server))) return false;
 
       const outcome = await this.login(server, challenge);
-      if (outcome.status === 'proved') await browse(completionUrl(server, outcome.code));
+      if (outcome.status === 'proved') await handOff(completionUrl(server, outcome.code), browse);
       return outcome.status === 'proved';
     } catch (error) {
       this.#parts.face.tell(endingFor(error));

@@ -49,6 +49,10 @@ export function send(url: URL, { headers, body, signal }: HttpRequest = {}): Pro
 
     request.on('close', () => clearTimeout(deadline));
     request.on('error', fail);
+    request.on('upgrade', (_response, socket) => {
+      socket.destroy();
+      fail(new Error('it does not answer in HTTP'));
+    });
     request.on('response', (response) => {
       const chunks: Buffer[] = [];
       let size = 0;

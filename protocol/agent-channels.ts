@@ -11,8 +11,11 @@ export const SERVER_PATHS = {
   completion: '/login/complete',
 } as const;
 
-/** Cookies, challenge ids and one-time codes: 256 random bits in base64url. */
+/** Cookies and one-time codes: 256 random bits in base64url. */
 export const TOKEN_PATTERN = /^[\w-]{43}$/;
+
+/** Opaque to all but the server. Its length follows that of the address to return to. */
+export const CHALLENGE_PATTERN = /^[\w.-]{40,14000}$/;
 
 /** How the agent answers the page that asked for a login. */
 export type LoginOutcome =
@@ -30,11 +33,11 @@ export function formatLoginLink({ server, challenge }: LoginLink): string {
 }
 
 export function parseLoginLink(text: string): LoginLink | undefined {
-  const query = /^tapgate:\/\/login\/?(\?.{1,1000})$/i.exec(text)?.[1];
+  const query = /^tapgate:\/\/login\/?(\?.{1,15000})$/i.exec(text)?.[1];
   const parameters = query ? parseUrl(query, 'https://link.invalid')?.searchParams : undefined;
   const server = secureOrigin(parameters?.get('server') ?? '');
   const challenge = parameters?.get('challenge') ?? '';
-  return server && TOKEN_PATTERN.test(challenge) ? { server, challenge } : undefined;
+  return server && CHALLENGE_PATTERN.test(challenge) ? { server, challenge } : undefined;
 }
 
 export function completionUrl(server: string, code: string): string {

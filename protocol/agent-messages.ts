@@ -1,13 +1,14 @@
 import * as z from 'zod/mini';
-import { TOKEN_PATTERN } from './agent-channels.ts';
+import { CHALLENGE_PATTERN, TOKEN_PATTERN } from './agent-channels.ts';
 import { SIGNATURE_ALGORITHMS } from './signature.ts';
 
 const token = z.string().check(z.regex(TOKEN_PATTERN));
+const challenge = z.string().check(z.regex(CHALLENGE_PATTERN));
 const text = z.string().check(z.maxLength(1000));
 const base64 = (limit: number): z.ZodMiniType<string> => z.base64().check(z.maxLength(limit));
 
 /** Page to agent, and agent to server. */
-export const challengeReference = z.object({ challenge: token });
+export const challengeReference = z.object({ challenge });
 
 /** What the server wants from the agent. */
 const agentTask = z.discriminatedUnion('kind', [
@@ -43,7 +44,7 @@ const evidence = z.discriminatedUnion('kind', [
 export type Evidence = z.infer<typeof evidence>;
 
 /** Agent to server. */
-export const agentProof = z.object({ challenge: token, evidence });
+export const agentProof = z.object({ challenge, evidence });
 
 /** Server to agent, for a good proof. */
 export const agentReceipt = z.object({ code: token, account: text });

@@ -15,6 +15,8 @@ const promptMethod = z.object({
   label: z.string(),
   /** `needed` by some route, already `done`, or of no help here but available on request. */
   state: z.enum(['needed', 'done', 'optional']),
+  /** The login already holds a proof of it. If it is still needed, that one was too weak. */
+  proved: z.boolean(),
   /** What to type, if it can be typed. */
   fields: z.array(field),
   /** Whether the agent can do it. */
@@ -37,3 +39,10 @@ export const loginPrompt = z.object({
   message: z.optional(z.string()),
 });
 export type LoginPrompt = z.infer<typeof loginPrompt>;
+
+/** The server's front page as data. */
+export const loginState = z.object({
+  account: z.string(),
+  factors: z.array(z.string()),
+  loa: z.number(),
+});

@@ -97,7 +97,7 @@ const NOTICES = {
   'no-cookies': notice(
     403,
     'The site could not finish your login',
-    'The login was started in another browser, or this one blocks cookies for the site.',
+    'It took too long, was started in another browser, or this one blocks cookies for the site.',
   ),
 } as const;
 

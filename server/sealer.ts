@@ -34,8 +34,8 @@ export class Sealer {
 
   open(sealed: string, context: string): Buffer {
     const [version, keyId, ...parts] = sealed.split('.');
-    const [iv, data, tag] = parts.map((part) => Buffer.from(part, 'base64url'));
-    if (version !== 'v1' || keyId !== this.#keyId || !iv || !data || !tag) {
+    const [iv, data, tag, extra] = parts.map((part) => Buffer.from(part, 'base64url'));
+    if (version !== 'v1' || keyId !== this.#keyId || !iv || !data || !tag || extra) {
       throw new Error('A stored secret was encrypted under another key. Restore the old keyFile.');
     }
     const decipher = createDecipheriv(CIPHER, this.#key, iv, TAG);

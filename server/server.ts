@@ -16,6 +16,7 @@ import { Front } from './http/front.ts';
 import { loginRoutes } from './http/login-routes.ts';
 import { sessionRoutes } from './http/session-routes.ts';
 import { AgentLogin } from './login/agent-login.ts';
+import { Challenges } from './login/challenges.ts';
 import { LoginGuide } from './login/next-step.ts';
 import { Throttle } from './login/throttle.ts';
 import { TypedLogin } from './login/typed-login.ts';
@@ -51,7 +52,8 @@ export async function startServer(
   const throttle = new Throttle(store.throttles, config.throttle);
   const guide = new LoginGuide({ ...basics, sessions, handover });
   const typedLogin = new TypedLogin({ ...basics, accounts: store.accounts, sessions, throttle });
-  const agentLogin = new AgentLogin({ ...basics, sessions, guide, throttle });
+  const challenges = new Challenges(resources.sealer, store.oneTime, clock);
+  const agentLogin = new AgentLogin({ ...basics, sessions, guide, challenges });
 
   const front = new Front(config, sessions);
   const isTrustedProxy = addressTest(config.trustedProxies);
@@ -73,6 +75,9 @@ export async function startServer(
     await app.close();
     clearTimeout(deadline);
     await chores.stop();
+    await cache
+      .sync()
+      .catch((error) => log.error({ err: error }, 'could not save recent activity'));
     await store.close();
   };
 

@@ -1,8 +1,10 @@
 import { completionUrl } from '../../protocol/agent-channels.ts';
 import { challengeReference } from '../../protocol/agent-messages.ts';
+import { parseJson } from '../../protocol/json.ts';
 import {
   type LoginPrompt,
   loginPrompt,
+  loginState,
   type PromptMethod,
   SERVER_HEADER,
 } from '../../protocol/login-prompt.ts';
@@ -28,6 +30,7 @@ export interface LoginParts {
 /** Plays the browser until the site lets it in. False if the agent has already said why not. */
 export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
   const { browser, terminal } = parts;
+  await requireSameUser(parts);
   let landing = await browser.open(start);
   let last: { method: string; prompt: LoginPrompt } | undefined;
 
@@ -41,6 +44,10 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
       terminal.say(prompt.message);
     }
     const method = nextMethod(prompt, parts);
+    // The first line of input is then a PIN, which must not be sent as a password.
+    if (parts.preferCard && !terminal.interactive && !last && !method.agent) {
+      throw new Error(`This site asks for “${method.label}”, not a card. Leave out --card.`);
+    }
     if (!prompt.message && last?.method === method.id && last.prompt.account === prompt.account) {
       throw new Error(`${method.label} was accepted, but this site needs a stronger one.`);
     }
@@ -51,6 +58,17 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
     landing = next;
   }
   throw new Error('The login server keeps asking. Try again later.');
+}
+
+/** A jar that holds someone else's login would open the site without any prompt. */
+async function requireSameUser({ browser, settings, user }: LoginParts): Promise<void> {
+  const servers = settings.read().servers.map((origin) => new URL(origin));
+  for (const server of user ? servers.filter((one) => browser.hasCookiesFor(one)) : []) {
+    const { account } = parseJson((await browser.open(server)).body, loginState) ?? {};
+    if (account && account !== user?.trim().toLowerCase()) {
+      throw new Error(`The cookie jar holds the login of ${account}. Name another jar.`);
+    }
+  }
 }
 
 function hasArrived({ headers, status, url }: Landing): boolean {

@@ -16,6 +16,10 @@ export class TextBrowser {
     this.#jar = jar;
   }
 
+  hasCookiesFor(url: URL): boolean {
+    return this.#jar.getCookiesSync(url.href).length > 0;
+  }
+
   /** With a form it posts. Redirects are always followed with GET, so a form is sent only once. */
   async open(start: URL, form?: Record<string, string>): Promise<Landing> {
     let landing = await this.#exchange(start, form);

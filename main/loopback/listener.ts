@@ -6,7 +6,7 @@ import { challengeReference } from '../../protocol/agent-messages.ts';
 import { parseJson } from '../../protocol/json.ts';
 import { isSameUser } from './peer.ts';
 
-const MAX_BODY = 1024;
+const MAX_BODY = 16 * 1024;
 
 export interface LoopbackParts {
   isEnrolled(origin: string): boolean;

@@ -1,5 +1,6 @@
 import { createInterface, type Interface } from 'node:readline';
 import { type Readable, Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { printable } from '../../protocol/text.ts';
 
 export interface ReadOptions {
@@ -7,20 +8,28 @@ export interface ReadOptions {
   signal?: AbortSignal;
 }
 
+type Input = Readable & { isTTY?: boolean; setRawMode?(raw: boolean): unknown };
+
+const CTRL_C = 0x03;
+/** Long enough for keys that were typed ahead to arrive. */
+const DRAIN_MS = 20;
+
+/** In raw mode Ctrl-C is only a key, so the signal is raised by hand. */
+function discard(keys: Buffer): void {
+  if (keys.includes(CTRL_C)) process.kill(process.pid, 'SIGINT');
+}
+
 /** Lines from a person or from a pipe. Prompts go to standard error, so output stays clean. */
 export class Terminal {
   readonly interactive: boolean;
-  readonly #input: Readable;
+  readonly #input: Input;
   readonly #output: Writable;
   #pipe: Interface | undefined;
   readonly #lines: string[] = [];
   #ended = false;
   #wake = (): void => {};
 
-  constructor(
-    input: Readable & { isTTY?: boolean } = process.stdin,
-    output: Writable = process.stderr,
-  ) {
+  constructor(input: Input = process.stdin, output: Writable = process.stderr) {
     this.#input = input;
     this.#output = output;
     this.interactive = input.isTTY === true;
@@ -42,9 +51,22 @@ export class Terminal {
   close(): void {
     this.#pipe?.close();
     if (this.#pipe) this.#input.destroy();
+    if (this.#input.listeners('data').includes(discard)) {
+      this.#input.off('data', discard).pause().setRawMode?.(false);
+    }
   }
 
-  #readTyped(prompt: string, { secret, signal }: ReadOptions): Promise<string | undefined> {
+  /** Between prompts keys are dropped unseen: a late PIN must not show, or answer the next one. */
+  #mute(): void {
+    this.#input.setRawMode?.(true);
+    this.#input.off('data', discard).on('data', discard).resume();
+  }
+
+  async #readTyped(prompt: string, { secret, signal }: ReadOptions): Promise<string | undefined> {
+    this.#mute();
+    await sleep(DRAIN_MS);
+    if (signal?.aborted) return undefined;
+
     const silence = new Writable({ write: (_chunk, _encoding, done) => done() });
     const output = secret ? silence : this.#output;
     const reader = createInterface({
@@ -66,12 +88,9 @@ export class Terminal {
         typed ??= line;
         close();
       });
-      // In raw mode Ctrl-C is only a key, so the signal is raised by hand.
-      reader.on('SIGINT', () => {
-        close();
-        process.kill(process.pid, 'SIGINT');
-      });
+      reader.on('SIGINT', close);
       reader.on('close', () => {
+        this.#mute();
         signal?.removeEventListener('abort', close);
         if (secret || typed === undefined) this.#output.write('\n');
         resolve(typed);

@@ -17,6 +17,8 @@ export const SCHEMES = {
 
 /** Undefined for a key of an unsupported kind or size. */
 export function keyKind(key: KeyObject): KeyKind | undefined {
+  // Node aborts on the details of an EC key at the point at infinity. Exporting it throws instead.
+  key.export({ type: 'spki', format: 'der' });
   const { modulusLength = 0, namedCurve } = key.asymmetricKeyDetails ?? {};
   if (key.asymmetricKeyType === 'rsa' && modulusLength >= 2048 && modulusLength <= 4096) {
     return 'RSA';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { authenticators } from './authenticators.ts';
-import { sites } from './sites.ts';
+import { requireOwnHosts, sites } from './sites.ts';
 import * as value from './values.ts';
 
 const count = value.wholeNumber(1, 10_000_000);
@@ -32,7 +32,6 @@ export const configSchema = value
         perAccountAndAddress: count.default(5),
         perAccount: count.default(25),
         perAddress: count.default(100),
-        challengesPerMinute: count.default(600),
       })
       .prefault({}),
     authenticators,
@@ -48,6 +47,7 @@ export const configSchema = value
       path: ['url'],
       message: 'Add "tls", or list in "trustedProxies" the proxy that provides HTTPS.',
     },
-  );
+  )
+  .superRefine(requireOwnHosts, { when: ({ issues }) => issues.length === 0 });
 
 export type Settings = z.output<typeof configSchema>;

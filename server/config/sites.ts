@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { factorSet } from '../../protocol/factors.ts';
+import { isLocalhost } from '../../protocol/origins.ts';
 import { ANY_LOGIN } from '../../protocol/requirement.ts';
 import { type Access, type Rule, Site, type Sites } from '../policy/site.ts';
 import * as value from './values.ts';
@@ -71,3 +72,19 @@ export const sites = value.list(site, '"- name: Wiki"').transform((all, context)
   rejectRepeats(origins, 'url', 'An earlier site has this address. Merge their rules.', context);
   return new Map(all.map(({ name, url, rules }) => [url, new Site(name, url, rules)]));
 });
+
+/** Cookies ignore ports, so two origins on one host would be handed each other's. */
+export function requireOwnHosts(
+  { url, sites: all }: { url: string; sites: Sites },
+  context: z.RefinementCtx,
+): void {
+  const taken = new Set([new URL(url).hostname]);
+  [...all.keys()].forEach((origin, index) => {
+    const { hostname } = new URL(origin);
+    if (taken.has(hostname) && (origin === url || !isLocalhost(hostname))) {
+      const message = 'The login server or an earlier site has this host name. Give each its own.';
+      context.addIssue({ code: 'custom', path: ['sites', index, 'url'], message });
+    }
+    taken.add(hostname);
+  });
+}

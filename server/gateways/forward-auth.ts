@@ -13,6 +13,9 @@ import type { LiveEntry } from '../store/entries.ts';
 import { hashToken, newToken } from '../tokens.ts';
 import { identityHeaders, NO_IDENTITY } from './identity-headers.ts';
 
+/** Whoever learns a binding's hash can offer that browser a login of theirs, so it does not last. */
+const BINDING_LIFETIME_MS = 30 * 60_000;
+
 /** A redirect sets one cookie at most, because nginx passes on only the first. */
 export type Verdict =
   | { kind: 'allow'; headers: string[] }
@@ -110,11 +113,10 @@ export class ForwardAuth {
     if (method !== 'GET' && method !== 'HEAD') return this.#explain('form-not-sent', returnTo);
 
     // Tabs share one binding, so that several can log in at once.
-    const held = bindingCookie.read(cookies);
-    const binding = held ?? newToken();
+    const binding = bindingCookie.read(cookies) ?? newToken();
     const query = new URLSearchParams({ return: returnTo, bind: hashToken(binding) });
     const location = `${this.#parts.server.url}/login?${query}`;
-    return { kind: 'redirect', location, cookie: held ? undefined : bindingCookie.set(binding) };
+    return { kind: 'redirect', location, cookie: bindingCookie.set(binding, BINDING_LIFETIME_MS) };
   }
 
   async #finishHandover(asked: Asked): Promise<Verdict> {

@@ -21,8 +21,9 @@ export class TokenCookie {
     return isToken(value) ? value : undefined;
   }
 
-  set(token: string): string {
-    return this.#header(token, {});
+  /** Without a lifetime, in milliseconds, it lasts until the browser closes. */
+  set(token: string, lifetime?: number): string {
+    return this.#header(token, { maxAge: lifetime && Math.floor(lifetime / 1000) });
   }
 
   clear(): string {

@@ -9,7 +9,7 @@ import { homePage, loggedOutPage, logoutPage } from '../pages/notices.tsx';
 import type { Sites } from '../policy/site.ts';
 import { isRefusalCode, Refusal } from '../refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { type Front, queryOf } from './front.ts';
+import { type Front, queryOf, wantsJson } from './front.ts';
 
 export interface SessionRouteParts {
   server: { sites: Sites };
@@ -27,6 +27,7 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
     const { login } = await front.browser(request, reply);
     const proofs = liveProofs(login?.session.proofs ?? [], clock());
     if (!login || proofs.length === 0) return reply.redirect('/login', 303);
+    if (wantsJson(request)) return { account: login.account.login, ...strengthOf(proofs) };
     const labels = authenticators
       .filter(({ method }) => proofs.some((proof) => proof.method === method))
       .map(({ label }) => label);
@@ -34,17 +35,18 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
   });
 
   app.get('/logout', async (request, reply) => {
-    const { login, flow } = await front.browser(request, reply);
-    const page = login ? logoutPage(login.account.login, csrfToken(flow)) : loggedOutPage();
+    const browser = await front.browser(request, reply);
+    const [open] = await sessions.openIn(browser);
+    const page = open ? logoutPage(open.login, csrfToken(browser.flow)) : loggedOutPage();
     return front.page(reply, page);
   });
 
   app.post('/logout', async (request, reply) => {
     front.form(request);
-    const { login, address } = await front.browser(request, reply);
-    if (login) {
-      await sessions.end(login.session);
-      log.info({ user: login.account.login, address }, 'logged out');
+    const browser = await front.browser(request, reply);
+    for (const session of await sessions.openIn(browser)) {
+      await sessions.end(session);
+      log.info({ user: session.login, address: browser.address }, 'logged out');
     }
     front.forgetBrowser(reply);
     return reply.redirect('/logout', 303);

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { AgentChallenge, AgentReceipt, Evidence } from '../../protocol/agent-messages.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
@@ -10,22 +9,13 @@ import type { Login, Sessions } from '../sessions/sessions.ts';
 import type { OneTimeValues } from '../store/one-time.ts';
 import type { Store } from '../store/store.ts';
 import { hashToken } from '../tokens.ts';
+import type { Challenges, Errand } from './challenges.ts';
 import type { LoginGuide } from './next-step.ts';
 import { parseLoginRequest } from './request.ts';
-import type { Throttle } from './throttle.ts';
 import type { Browser, Visit } from './visit.ts';
 
-const CHALLENGE_LIFETIME_MS = 120_000;
 const COMPLETION_LIFETIME_MS = 60_000;
 
-/** Which browser asked, with which method, on the way to where. */
-interface Errand {
-  flowHash: string;
-  method: string;
-  query: string;
-}
-
-type Challenge = Errand & { shown: Omit<AgentChallenge, 'expiresIn'> };
 type Completion = Errand & { vouched: Vouched };
 
 export interface AgentLoginParts {
@@ -34,7 +24,7 @@ export interface AgentLoginParts {
   store: Pick<Store, 'oneTime' | 'accounts'>;
   sessions: Sessions;
   guide: LoginGuide;
-  throttle: Throttle;
+  challenges: Challenges;
   log: Logger;
 }
 
@@ -45,59 +35,58 @@ export interface AgentLoginParts {
  */
 export class AgentLogin {
   readonly #parts: AgentLoginParts;
-  readonly #challenges: OneTimeValues<Challenge>;
   readonly #completions: OneTimeValues<Completion>;
 
   constructor(parts: AgentLoginParts) {
     this.#parts = parts;
-    this.#challenges = parts.store.oneTime.of('challenge', CHALLENGE_LIFETIME_MS);
     this.#completions = parts.store.oneTime.of('completion', COMPLETION_LIFETIME_MS);
   }
 
   /** A typed name is not looked up, so the answer does not tell which accounts exist. */
   async begin(visit: Visit, method: string, typedName: string | undefined): Promise<string> {
-    const { server, guide, throttle } = this.#parts;
-    const check = this.#checkFor(method);
+    this.#checkFor(method);
     const account = visit.login?.account.login ?? nameIn(typedName);
-    await throttle.challenge(visit.address);
-
-    const { decision, offers } = await guide.assess(visit);
+    const { decision, offers } = await this.#parts.guide.assess(visit);
     const useful = decision.kind === 'challenge' ? decision.routes.flat() : [];
     const ours = (offer: { method: string }): boolean => offer.method === method;
-    const site = visit.request.destination?.site;
-    return this.#challenges.issue({
+    const wanted = [...new Set(useful.some(ours) ? useful : offers)].filter(ours);
+    return this.#parts.challenges.issue({
       flowHash: hashToken(visit.flow),
       method,
       query: visit.request.query,
-      shown: {
-        nonce: randomBytes(32).toString('base64'),
-        serverName: server.name,
-        site: site && { name: site.name, origin: site.origin },
-        account,
-        task: check.task((useful.some(ours) ? useful : offers).filter(ours)),
-      },
+      account,
+      wanted: wanted.map(({ factors, loa }) => ({ factors, loa })),
     });
   }
 
   async describe(id: string): Promise<AgentChallenge> {
-    const found = await this.#challenges.peek(id);
-    if (!found) throw new Refusal('challenge-gone');
-    return { ...found.content.shown, expiresIn: found.expiresIn };
+    const { server, challenges } = this.#parts;
+    const { nonce, expiresIn, account, method, query, wanted } = await challenges.open(id);
+    const site = parseLoginRequest(query, server.sites).destination?.site;
+    return {
+      nonce,
+      expiresIn,
+      serverName: server.name,
+      site: site && { name: site.name, origin: site.origin },
+      account,
+      task: this.#checkFor(method).task(wanted),
+    };
   }
 
-  /** A challenge takes one proof, good or bad. */
   async prove(id: string, evidence: Evidence): Promise<AgentReceipt> {
-    const challenge = await this.#challenges.take(id);
-    if (!challenge) throw new Refusal('challenge-gone');
-    const { shown, ...errand } = challenge;
+    const { server, challenges, store } = this.#parts;
+    const challenge = await challenges.open(id);
+    const { flowHash, method, query, account, nonce } = challenge;
 
-    const message = loginMessage(this.#parts.server.url, Buffer.from(shown.nonce, 'base64'));
-    const vouched = await this.#checkFor(errand.method).verify(evidence, { message });
-    if (shown.account && shown.account !== vouched.login) {
-      throw new Refusal('other-user', `This card does not belong to ${shown.account}.`);
+    const message = loginMessage(server.url, Buffer.from(nonce, 'base64'));
+    const vouched = await this.#checkFor(method).verify(evidence, { message });
+    if (account && account !== vouched.login) {
+      throw new Refusal('other-user', `This card does not belong to ${account}.`);
     }
-    if (!(await this.#parts.store.accounts.findEnabled(vouched.login))) throw noAccount();
-    return { code: await this.#completions.issue({ ...errand, vouched }), account: vouched.login };
+    if (!(await store.accounts.findEnabled(vouched.login))) throw noAccount();
+    await challenges.spend(challenge);
+    const code = await this.#completions.issue({ flowHash, method, query, vouched });
+    return { code, account: vouched.login };
   }
 
   /** The code is destroyed first, so one that reaches the wrong browser is of no use to anyone. */
@@ -118,7 +107,7 @@ export class AgentLogin {
     if (!account) throw noAccount();
     const request = parseLoginRequest(completion.query, server.sites);
     const origin = request.destination?.site.origin;
-    const login = await sessions.prove(browser.login, { ...worth, method, account, origin });
+    const login = await sessions.prove(browser, { ...worth, method, account, origin });
     log.info({ ...event, ...worth }, 'factor proved');
     return { ...browser, login, request };
   }

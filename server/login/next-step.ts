@@ -89,12 +89,20 @@ export class LoginGuide {
   #methods(login: Login | undefined, needed: string[], offers: Offer[]): PromptMethod[] {
     const proofs = liveProofs(login?.session.proofs ?? [], this.#parts.clock());
     return this.#parts.authenticators.flatMap(({ method, label, typed, agent }) => {
+      const proved = proofs.some((proof) => proof.method === method);
       let state: PromptMethod['state'];
       if (needed.includes(method)) state = 'needed';
-      else if (proofs.some((proof) => proof.method === method)) state = 'done';
+      else if (proved) state = 'done';
       else if (offers.some((offer) => offer.method === method)) state = 'optional';
       else return [];
-      return { id: method, label, state, fields: typed?.fields ?? [], agent: Boolean(agent) };
+      return {
+        id: method,
+        label,
+        state,
+        proved,
+        fields: typed?.fields ?? [],
+        agent: Boolean(agent),
+      };
     });
   }
 }

@@ -3,8 +3,9 @@ import { networkOf } from '../http/addresses.ts';
 import { Refusal } from '../refusal.ts';
 import type { Allowance, ThrottleStore } from '../store/throttles.ts';
 
-/** Password hashing is slow on purpose. Past this many waiting, a quick no beats a long queue. */
-const MAX_WAITING = 256;
+/** Password hashing is slow on purpose. Past these, a quick no beats a long queue. */
+const MAX_ACCOUNTS_WAITING = 256;
+const MAX_WAITING_PER_ACCOUNT = 64;
 
 export interface Guess {
   method: string;
@@ -21,8 +22,7 @@ export interface Guess {
 export class Throttle {
   readonly #store: ThrottleStore;
   readonly #limits: Settings['throttle'];
-  readonly #queues = new Map<string, Promise<unknown>>();
-  #waiting = 0;
+  readonly #queues = new Map<string, { last: Promise<unknown>; length: number }>();
 
   constructor(store: ThrottleStore, limits: Settings['throttle']) {
     this.#store = store;
@@ -38,12 +38,6 @@ export class Throttle {
       if (result !== undefined) await this.#store.giveBack(allowances);
       return result;
     });
-  }
-
-  /** Each challenge is a stored row, so an address may start only so many. */
-  challenge(address: string): Promise<void> {
-    const limit = this.#limits.challengesPerMinute;
-    return this.#take([{ key: `challenge ${networkOf(address)}`, limit, window: 60_000 }]);
   }
 
   #allowancesFor({ method, login, address, known }: Guess): Allowance[] {
@@ -66,15 +60,21 @@ export class Throttle {
 
   /** One account's tries run in turn, or right answers still being checked would use it up. */
   async #inTurn<T>(login: string, work: () => Promise<T>): Promise<T> {
-    if (this.#waiting >= MAX_WAITING) throw new Refusal('busy');
-    this.#waiting++;
-    const turn = (this.#queues.get(login) ?? Promise.resolve()).then(work, work);
-    this.#queues.set(login, turn);
+    const queue = this.#queues.get(login) ?? { last: Promise.resolve(), length: 0 };
+    const full =
+      queue.length === 0
+        ? this.#queues.size >= MAX_ACCOUNTS_WAITING
+        : queue.length >= MAX_WAITING_PER_ACCOUNT;
+    if (full) throw new Refusal('busy');
+
+    const turn = queue.last.then(work, work);
+    queue.last = turn;
+    queue.length++;
+    this.#queues.set(login, queue);
     try {
       return await turn;
     } finally {
-      this.#waiting--;
-      if (this.#queues.get(login) === turn) this.#queues.delete(login);
+      if (--queue.length === 0) this.#queues.delete(login);
     }
   }
 }

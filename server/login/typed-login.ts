@@ -69,7 +69,7 @@ export class TypedLogin {
   }
 
   async #check(
-    { login, address, request }: Visit,
+    { login, flow, address, request }: Visit,
     { method, typed }: Typed,
     typedName: string,
     form: Form,
@@ -85,7 +85,7 @@ export class TypedLogin {
     if (!worth || !account) return void log.warn(event, 'wrong secret');
 
     const origin = request.destination?.site.origin;
-    const next = await sessions.prove(login, { ...worth, method, account, origin });
+    const next = await sessions.prove({ login, flow }, { ...worth, method, account, origin });
     log.info({ ...event, ...worth }, 'factor proved');
     return next;
   }

@@ -39,6 +39,11 @@ export function loginPage({ prompt, typedName }: Props): Page {
         </p>
       )}
       {account && <Account login={account} done={those('done')} />}
+      {those('needed').some((method) => method.proved) && (
+        <p class="note warning">
+          What you used was accepted, but it is not strong enough for this site.
+        </p>
+      )}
       {agentNeeded.map((method) => (
         <AgentForm prompt={prompt} method={method} primary />
       ))}

@@ -1,56 +1,54 @@
-/** Lower-case segments with nothing that any server would decode, strip or resolve. */
-const PLAIN = /^(?:\/[a-z0-9_~-][a-z0-9._~-]*)*\/?$/;
+/** Segments with nothing that any server would decode, strip or resolve. */
+const PLAIN = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
 
-/** The ways in which web servers and frameworks differ when they read a path. */
-const HABITS: ((segments: string[]) => string[])[] = [
-  (segments) => segments.map((segment) => segment.replace(/;.*/s, '')),
-  (segments) => segments.flatMap((segment) => segment.split('/')),
-  (segments) => segments.flatMap((segment) => segment.split('\\')),
-  (segments) => segments.filter((segment) => segment !== ''),
-  resolveDots,
-];
+const MAX_SEGMENTS = 128;
 
 /**
- * Every path that a site might take `uri` to mean, or undefined if it is malformed. We cannot know
- * whether the site sees `/public/../admin` as under `/public` or as `/admin`, so the caller applies
- * the rules of both. A slash that stays inside a segment is written `%2F`.
+ * The paths whose rules must all be met for `uri`, or undefined if it is malformed.
+ *
+ * Servers differ on `;`, `\`, `%2F`, `//` and needless escapes. One reading undoes them all. A
+ * server that leaves one alone sees a name that no rule can contain, and so falls under the rule of
+ * the path up to there, which is therefore a reading too. Dot segments allow no such argument, and
+ * browsers resolve them before sending, so they are refused.
  */
 export function pathReadings(uri: string): string[] | undefined {
   const query = uri.indexOf('?');
   const path = query < 0 ? uri : uri.slice(0, query);
   if (!path.startsWith('/')) return undefined;
   if (PLAIN.test(path)) return [path];
+  // URL parsers read what follows two slashes as a host name.
+  if (/^\/[/\\]|[^\x21-\x7e]|#/.test(path)) return undefined;
 
-  const segments = decodeSegments(path);
-  if (!segments) return undefined;
-  let readings = new Map([[join(segments), segments]]);
-  for (const habit of HABITS) {
-    const variants = [...readings.values()].map(habit);
-    readings = new Map([...readings, ...variants.map((one) => [join(one), one] as const)]);
+  const readings: string[] = [];
+  let undone = '';
+  let count = 0;
+  for (const written of path.slice(1).replace(/\/$/, '').split('/')) {
+    const segment = decode(written);
+    if (segment === undefined) return undefined;
+    const disputed = /^$|[;/\\]/.test(segment) || !sameEscapes(written, encodeURI(segment));
+    for (const part of segment.split(/[/\\]/)) {
+      const name = part.replace(/;.*/s, '');
+      if (name === '.' || name === '..' || ++count > MAX_SEGMENTS) return undefined;
+      if (disputed) readings.push(undone);
+      if (name) undone += `/${name}`;
+    }
   }
-  return [...readings.keys()];
+  return [...readings, undone];
 }
 
-function join(segments: string[]): string {
-  return `/${segments.map((segment) => segment.replaceAll('/', '%2F')).join('/')}`;
-}
-
-function decodeSegments(path: string): string[] | undefined {
-  if (/[^\x21-\x7e]|#/.test(path)) return undefined;
+function decode(written: string): string | undefined {
   try {
-    const segments = path.slice(1).split('/').map(decodeURIComponent);
-    // A dot or separator that is still encoded now was encoded twice, which no honest link does.
-    return segments.some((segment) => /\p{Cc}|%(2e|2f|5c)/iu.test(segment)) ? undefined : segments;
+    const segment = decodeURIComponent(written);
+    // A dot or separator that is still encoded was encoded twice, which no honest link does. And
+    // nobody can say where a `;` parameter ends if it holds a separator.
+    return /\p{Cc}|%(2e|2f|5c)/iu.test(segment) || /^[^;]*;.*[/\\]/s.test(segment)
+      ? undefined
+      : segment;
   } catch {
     return undefined;
   }
 }
 
-function resolveDots(segments: string[]): string[] {
-  const resolved: string[] = [];
-  for (const segment of segments) {
-    if (segment === '..') resolved.pop();
-    else if (segment !== '.') resolved.push(segment);
-  }
-  return resolved;
+function sameEscapes(a: string, b: string): boolean {
+  return a.toLowerCase() === b.toLowerCase();
 }

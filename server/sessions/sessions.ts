@@ -24,6 +24,12 @@ export interface Login {
   account: Account;
 }
 
+export interface CookieHolder {
+  /** The flow cookie: a secret of this browser's, which forms and challenges are bound to. */
+  flow: string;
+  login: Login | undefined;
+}
+
 export interface Step extends Strength {
   method: string;
   account: Account;
@@ -58,14 +64,27 @@ export class Sessions {
     return account && { cookie, session, account };
   }
 
+  /**
+   * All that a logout must end. A browser that missed a new login cookie has lost hold of its
+   * session while its sites stay open, but the flow cookie still names it.
+   */
+  async openIn({ login, flow }: CookieHolder): Promise<Session[]> {
+    const now = this.#clock();
+    const others = (await this.#store.sessions.withFlow(hashToken(flow))).filter(
+      (session) => session.id !== login?.session.id && isLive(session, this.#limits, now),
+    );
+    return login ? [login.session, ...others] : others;
+  }
+
   /** Starts a session or adds to one. The cookie is new either way, so an old copy gains nothing. */
-  async prove(current: Login | undefined, step: Step): Promise<Login> {
+  async prove({ login: current, flow }: CookieHolder, step: Step): Promise<Login> {
     const { account } = step;
     if (current && current.account.login !== account.login) throw new Refusal('other-user');
 
     const cookie = newToken();
     const before = current?.session ?? this.#emptySession(account.login);
-    const session = { ...withStep(before, step, this.#clock()), cookieHash: hashToken(cookie) };
+    const hashes = { cookieHash: hashToken(cookie), flowHash: hashToken(flow) };
+    const session = { ...withStep(before, step, this.#clock()), ...hashes };
     if (!current) await this.#store.sessions.add(session);
     else if (!(await this.#store.sessions.replace(before, session))) {
       throw new Refusal('session-changed');
@@ -96,6 +115,7 @@ export class Sessions {
     return {
       id: randomUUID(),
       cookieHash: '',
+      flowHash: '',
       login,
       proofs: [],
       fresh: undefined,

@@ -5,7 +5,6 @@ import type { Database } from './tables.ts';
 /** Short-lived values that one random code names, and that can be taken once. */
 export interface OneTimeValues<T> {
   issue(content: T): Promise<string>;
-  peek(code: string): Promise<{ content: T; expiresIn: number } | undefined>;
   /** Destroys the value. Of simultaneous callers, one gets it. */
   take(code: string): Promise<T | undefined>;
 }
@@ -17,6 +16,25 @@ export class OneTimeStore {
   constructor(db: Database, clock: Clock) {
     this.#db = db;
     this.#clock = clock;
+  }
+
+  /** Marks a value that we do not store as used. Of simultaneous callers, one gets true. */
+  async spend(purpose: string, value: string, until: number): Promise<boolean> {
+    const { numInsertedOrUpdatedRows } = await this.#db
+      .insertInto('one_time_values')
+      .values({ hash: hashToken(value), purpose, content: '', expires_at: until })
+      .onConflict((conflict) => conflict.doNothing())
+      .executeTakeFirstOrThrow();
+    return numInsertedOrUpdatedRows === 1n;
+  }
+
+  async isSpent(purpose: string, value: string): Promise<boolean> {
+    const row = await this.#db
+      .selectFrom('one_time_values')
+      .select('hash')
+      .where((where) => where.and({ hash: hashToken(value), purpose }))
+      .executeTakeFirst();
+    return row !== undefined;
   }
 
   /** A code that was issued for one purpose is unknown to every other. */
@@ -35,15 +53,6 @@ export class OneTimeStore {
           .values({ ...named(code), ...row })
           .execute();
         return code;
-      },
-      async peek(code) {
-        const row = await db
-          .selectFrom('one_time_values')
-          .selectAll()
-          .where((where) => where.and(named(code)))
-          .executeTakeFirst();
-        const expiresIn = (row?.expires_at ?? 0) - clock();
-        return row && expiresIn > 0 ? { content: JSON.parse(row.content), expiresIn } : undefined;
       },
       async take(code) {
         const row = await db

@@ -15,6 +15,7 @@ export interface FreshFactors {
 export interface Session {
   id: string;
   cookieHash: string;
+  flowHash: string;
   login: string;
   proofs: Proof[];
   fresh: FreshFactors | undefined;
@@ -40,6 +41,11 @@ export class SessionStore {
     const query = this.#db.selectFrom('sessions').selectAll().where('cookie_hash', '=', cookieHash);
     const row = await query.executeTakeFirst();
     return row && toSession(row);
+  }
+
+  async withFlow(flowHash: string): Promise<Session[]> {
+    const query = this.#db.selectFrom('sessions').selectAll().where('flow_hash', '=', flowHash);
+    return (await query.execute()).map(toSession);
   }
 
   /** False if the session has ended, or another request has replaced it first. */
@@ -91,6 +97,7 @@ function toRow(session: Session): Tables['sessions'] {
   return {
     id: session.id,
     cookie_hash: session.cookieHash,
+    flow_hash: session.flowHash,
     login: session.login,
     proofs: JSON.stringify(session.proofs),
     fresh: session.fresh ? JSON.stringify(session.fresh) : null,
@@ -104,6 +111,7 @@ function toSession(row: Selectable<Tables['sessions']>): Session {
   return {
     id: row.id,
     cookieHash: row.cookie_hash,
+    flowHash: row.flow_hash,
     login: row.login,
     proofs: JSON.parse(row.proofs),
     fresh: row.fresh ? JSON.parse(row.fresh) : undefined,

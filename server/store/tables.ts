@@ -24,6 +24,7 @@ export interface Tables {
   sessions: {
     id: string;
     cookie_hash: string;
+    flow_hash: string;
     login: string;
     proofs: string;
     fresh: string | null;

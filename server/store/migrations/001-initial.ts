@@ -32,6 +32,7 @@ export async function initial({ schema }: Database): Promise<void> {
       .createTable('sessions')
       .addColumn('id', 'text', key)
       .addColumn('cookie_hash', 'text', (column) => column.notNull().unique())
+      .addColumn('flow_hash', 'text', required)
       .addColumn('login', 'text', owner)
       .addColumn('proofs', 'text', required)
       .addColumn('fresh', 'text')
@@ -70,6 +71,7 @@ export async function initial({ schema }: Database): Promise<void> {
     ['card_links', 'login'],
     ['otp_tokens', 'login'],
     ['sessions', 'login'],
+    ['sessions', 'flow_hash'],
     ['sessions', 'expires_at'],
     ['entries', 'session_id'],
     ['one_time_values', 'expires_at'],
