@@ -48,7 +48,8 @@ export class Agent {
   enrol(origin: string): Promise<boolean> {
     const { face, settings } = this.#parts;
     return this.#alone(undefined, async ({ signal }) => {
-      const agreed = (await face.ask({ kind: 'enrol', origin }, signal)).kind === 'accept';
+      const agreed =
+        !signal.aborted && (await face.ask({ kind: 'enrol', origin }, signal)).kind === 'accept';
       if (agreed) settings.add('servers', origin);
       face.tell(agreed ? { kind: 'enrolled', origin } : { kind: 'cancelled' });
       return agreed;
@@ -82,7 +83,7 @@ export class Agent {
     let deadline: NodeJS.Timeout | undefined;
     let expired = false;
     try {
-      if (!settings.isEnrolled(origin)) throw new Error(`${origin} is not one of your servers.`);
+      this.#requireEnrolled(origin);
       const challenge = await fetchChallenge(origin, id, controller.signal);
       deadline = setTimeout(() => {
         expired = true;
@@ -92,6 +93,8 @@ export class Agent {
       const dialogue = new Dialogue(face, askerOf(origin, challenge), controller.signal);
       const task = { dialogue, devices, issuers: challenge.task.issuers, nonce: challenge.nonce };
       const evidence = await proveWithCard(task, settings.read().keyFiles);
+      // The server may have been removed while the user typed.
+      this.#requireEnrolled(origin);
       const { code, account } = await dialogue.wait((signal) =>
         sendProof(origin, { challenge: id, evidence }, signal),
       );
@@ -106,6 +109,12 @@ export class Agent {
         : { status: 'cancelled' };
     } finally {
       clearTimeout(deadline);
+    }
+  }
+
+  #requireEnrolled(origin: string): void {
+    if (!this.#parts.settings.isEnrolled(origin)) {
+      throw new Error(`${origin} is not one of your servers.`);
     }
   }
 

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { Signature } from '../../native/messages.ts';
+import type { ReaderState, Signature } from '../../native/messages.ts';
 import type { Evidence } from '../../protocol/agent-messages.ts';
 import { DeviceError } from '../devices/device-error.ts';
 import type { DeviceHost } from '../devices/device-host.ts';
@@ -33,7 +33,7 @@ export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise
         {
           kind: 'insert-card',
           asker: dialogue.asker,
-          problem: removed ? REMOVED : last.problem,
+          problem: removed && isEmpty(task.devices.readers) ? REMOVED : last.problem,
           keyFiles: keyFiles.map((path) => basename(path)),
         },
         (signal) => watch.nextChange(last, signal),
@@ -42,7 +42,7 @@ export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise
       if (keyFile) return signWithKeyFile(task, keyFile);
       if (reply.kind !== 'finished') throw new Cancelled();
       found = reply.result;
-      removed &&= !task.devices.readers?.readers.some((reader) => reader.cardPresent);
+      removed &&= isEmpty(task.devices.readers);
     }
 
     const chosen = await chooseCertificate(dialogue, found.candidates, ({ token }) => token.label);
@@ -51,6 +51,11 @@ export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise
     found = await dialogue.wait((signal) => watch.look(signal));
     removed = true;
   }
+}
+
+/** A card also drops out of sight when pcscd or a module fails, and then it was not taken out. */
+function isEmpty(state: ReaderState | undefined): boolean {
+  return state?.service === 'running' && !state.readers.some((reader) => reader.cardPresent);
 }
 
 /** Each PIN is collected before the card is opened, and tried once. Undefined if the card left. */

@@ -1,3 +1,4 @@
+import type { ReaderState } from '../../native/messages.ts';
 import { DeviceError } from '../devices/device-error.ts';
 import type { DeviceHost } from '../devices/device-host.ts';
 import { type Survey, survey } from './survey.ts';
@@ -9,6 +10,8 @@ const POLL_MS = 1500;
 export class CardWatch {
   readonly #devices: DeviceHost;
   readonly #issuers: string[];
+  /** The readers as of the last look, so that a change while nobody listened still counts. */
+  #seen: ReaderState | undefined;
 
   constructor(devices: DeviceHost, issuers: string[]) {
     this.#devices = devices;
@@ -16,12 +19,15 @@ export class CardWatch {
   }
 
   async look(signal: AbortSignal): Promise<Survey> {
+    const before = this.#devices.readers;
     try {
       const inventory = await this.#devices.call('list', {}, signal);
       return survey(inventory, this.#devices.readers, this.#issuers, Date.now());
     } catch (error) {
       if (signal.aborted || !(error instanceof DeviceError)) throw error;
       return { candidates: [], problem: error.message };
+    } finally {
+      this.#seen = before ?? this.#devices.readers;
     }
   }
 
@@ -44,6 +50,7 @@ export class CardWatch {
   }
 
   #readerEvent(signal: AbortSignal, timeout?: number): Promise<void> {
+    if (this.#devices.readers !== this.#seen) return Promise.resolve();
     return new Promise((resolve) => {
       const finish = (): void => {
         clearTimeout(timer);
