@@ -23,8 +23,8 @@ export interface StartedAgent {
 /** The one place where the agent's parts are wired together. */
 export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
   const settings = new SettingsFile(agentFolder(env));
-  const { modules, keyFiles } = settings.read();
-  const devices = new DeviceHost({ ...host, env, settings: { modules, keyFiles } });
+  const { modules } = settings.read();
+  const devices = new DeviceHost({ ...host, env, settings: { modules } });
   const agent = new Agent({ settings, devices, face });
   let listener: LoopbackListener | undefined;
 

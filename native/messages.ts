@@ -4,8 +4,6 @@ import type { SignatureAlgorithm } from '../protocol/signature.ts';
 export interface DeviceSettings {
   /** PKCS#11 modules. When empty, the usual ones for this platform are looked for. */
   modules: string[];
-  /** PKCS#12 files. */
-  keyFiles: string[];
 }
 
 export interface ReaderState {

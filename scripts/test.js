@@ -1,7 +1,6 @@
 // `npm test`: set-up, then Vitest with any arguments that follow `--`.
-import { spawnSync } from 'node:child_process';
-import { ROOT, setUp } from './setup/index.js';
+import { setUp } from './setup/index.js';
+import { runVitest } from './vitest.js';
 
 await setUp('test');
-const args = ['node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];
-process.exitCode = spawnSync(process.execPath, args, { cwd: ROOT, stdio: 'inherit' }).status ?? 1;
+runVitest();

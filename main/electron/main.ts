@@ -1,5 +1,8 @@
 // Electron's entry point: one instance per user, and the ways in which the OS reaches it.
+import { readFileSync } from 'node:fs';
+import { globalAgent } from 'node:https';
 import { join } from 'node:path';
+import { rootCertificates } from 'node:tls';
 import { app, Menu } from 'electron';
 import { messageOf } from '../../protocol/text.ts';
 import { agentFolder } from '../settings.ts';
@@ -7,7 +10,13 @@ import { Shell } from './shell.ts';
 
 const linkIn = (args: string[]): string | undefined => args.find((arg) => /^tapgate:/i.test(arg));
 
+/** Node reads this variable by itself, but some Electron versions do not. */
+function trustExtraAuthorities(file = process.env.NODE_EXTRA_CA_CERTS): void {
+  if (file) globalAgent.options.ca = [...rootCertificates, readFileSync(file, 'utf8')];
+}
+
 async function start(): Promise<Shell> {
+  trustExtraAuthorities();
   await app.whenReady();
   // On macOS the edit menu is what makes copy and paste work.
   const menu =

@@ -1,5 +1,6 @@
-import { readFile } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
 import type { Socket } from 'node:net';
+import { text } from 'node:stream/consumers';
 
 const TABLES = ['/proc/net/tcp', '/proc/net/tcp6'];
 
@@ -14,7 +15,8 @@ export async function isSameUser(socket: Socket): Promise<boolean> {
   if (process.platform !== 'linux') return true;
   if (socket.remoteAddress !== '127.0.0.1') return false;
   for (const table of TABLES) {
-    const owner = ownerOf(await readFile(table, 'utf8').catch(() => ''), socket);
+    // Streamed, because Node 18's readFile takes the first short read of /proc for the end.
+    const owner = ownerOf(await text(createReadStream(table)).catch(() => ''), socket);
     if (owner !== undefined) return owner === process.geteuid?.();
   }
   return false;

@@ -144,7 +144,7 @@ function TypedForm({ prompt, typedName, open, closed, first }: TypedFormProps): 
         ))}
       {closed.map((method) => (
         <details>
-          <summary>{method.label} (not needed here)</summary>
+          <summary>{method.label} (optional)</summary>
           {method.fields.map((field) => (
             <SecretField field={field} focus={false} />
           ))}

@@ -140,7 +140,7 @@ describeWith({ SoftHSM: softHsm, cc: findProgram('cc') }, 'supervising the devic
     faulty.turnOn('wait-in-login');
     const child = fork(HOST_SCRIPT, { execArgv: [], env: { ...env, ...withoutPcscd() } });
     onTestFinished(() => void child.kill('SIGKILL'));
-    const settings = { modules: [faulty.path], keyFiles: [] };
+    const settings = { modules: [faulty.path] };
     child.send({ name: 'signWithToken', argument, settings, avoid: [] });
     await expect.poll(logins).toBe(1);
     child.disconnect();

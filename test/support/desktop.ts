@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { _electron, chromium } from 'playwright-core';
+import { expect } from 'vitest';
 import { electronArguments, findElectron } from '../../cli/electron.ts';
 import { findProgram } from './components.ts';
 import { eventually, start } from './processes.ts';
@@ -38,9 +39,15 @@ export async function launchAgent(env) {
   return {
     app,
     window,
-    heading: (name) => window.getByRole('heading', { name }).waitFor(),
+    heading: (name) => expect.poll(() => window.locator('main').innerText()).toContain(name),
     isVisible: () =>
-      app.evaluate(({ BrowserWindow }) => BrowserWindow.getAllWindows()[0].isVisible()),
+      app.evaluate((electron) => {
+        // Playwright hands over no module on Electron 25.
+        const { BrowserWindow } = electron?.BrowserWindow
+          ? electron
+          : process.mainModule.require('electron');
+        return BrowserWindow.getAllWindows()[0].isVisible();
+      }),
     async enterPin(pin) {
       await window.getByLabel(/^PIN for/).fill(pin);
       await window.keyboard.press('Enter');

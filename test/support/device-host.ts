@@ -21,7 +21,7 @@ export function deviceHost(modules: string[], options: Partial<DeviceHostOptions
   const host = new DeviceHost({
     node: process.execPath,
     script: HOST_SCRIPT,
-    settings: { modules, keyFiles: [] },
+    settings: { modules },
     ...options,
     env: { ...withoutPcscd(), ...options.env },
   });

@@ -1,0 +1,66 @@
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { PASSWORD, startCampus } from '../support/campus.ts';
+import { describeWith } from '../support/components.ts';
+import { CHROMIUM, inspect, launchChromium } from '../support/desktop.ts';
+import { heading, press, whoami } from '../support/office.ts';
+import { codeAt } from '../support/otp.ts';
+
+describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
+  let browser;
+  beforeAll(async () => {
+    browser = await launchChromium();
+  });
+  afterAll(() => browser?.close());
+
+  async function open(address) {
+    const page = await browser.newPage({ viewport: { width: 320, height: 640 } });
+    const complaints = [];
+    page.on(
+      'console',
+      (line) => /Content Security/.test(line.text()) && complaints.push(line.text()),
+    );
+    onTestFinished(() => page.close());
+    await page.goto(address);
+    const look = async (name) => {
+      const width = await page.evaluate(() => document.documentElement.scrollWidth);
+      expect([width, ...complaints, ...(await inspect(page, name))]).toEqual([320]);
+    };
+    return { page, look };
+  }
+
+  test('take a user by keyboard through password, step-up and logout', async () => {
+    const campus = await startCampus();
+    const { page, look } = await open(campus.site('wiki'));
+    await look('login');
+    await page.getByLabel('User name').fill('demo');
+    await page.getByLabel('Password').fill('not the password');
+    await page.keyboard.press('Enter');
+    await page.getByRole('alert').waitFor();
+    await look('login-wrong');
+    await page.keyboard.type(`${PASSWORD}\n`);
+    expect((await whoami(page)).factors).toEqual(['p']);
+
+    await page.goto(campus.site('mail'));
+    await look('login-step-up');
+    expect(await page.getByLabel('User name').isEditable()).toBe(false);
+    expect(await page.locator('[name=password]').count()).toBe(0);
+    await page.getByLabel('One-time code').fill(codeAt(campus.otpauth));
+    await page.keyboard.press('Enter');
+    expect((await whoami(page)).factors).toEqual(['m', 'o', 'o15', 'p']);
+
+    await page.goto(campus.url);
+    await look('home');
+    await page.goto(`${campus.url}/login?loa=900`);
+    await heading(page, 'You cannot log in strongly enough');
+    await look('unattainable');
+
+    await page.getByRole('link', { name: 'Log out' }).click();
+    await look('logout');
+    await press(page, 'Log out');
+    await heading(page, 'You are logged out');
+    await page.goto(campus.site('mail'));
+    await look('login-two-factors');
+    await page.goto(campus.site('payroll'));
+    await look('login-card');
+  });
+});
