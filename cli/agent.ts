@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { agentFolder, SettingsFile, serverOrigin } from '../main/settings.ts';
+import { agentFolder, originIn, SettingsFile, serverOrigin } from '../main/settings.ts';
 import { startAgent } from '../main/start.ts';
 import { Terminal } from '../main/terminal/terminal.ts';
 import { TerminalFace } from '../main/terminal/terminal-face.ts';
@@ -77,10 +77,11 @@ export function addFile(list: 'modules' | 'keyFiles', file: string): void {
 
 export function remove(item: string): void {
   const settings = new SettingsFile(agentFolder());
+  const origin = originIn(item);
   const removed =
     settings.remove('modules', resolve(item)) ||
     settings.remove('keyFiles', resolve(item)) ||
-    settings.remove('servers', serverOrigin(item));
+    (origin !== undefined && settings.remove('servers', origin));
   if (!removed) throw new Error(`${item} is not in ${settings.path}.`);
   console.log(`Removed ${item}.`);
 }

@@ -1,6 +1,6 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, relative, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { type Demo, startDemo } from '../demo/demo.ts';
 import { SAMPLE_SITES } from '../demo/sample-sites.ts';
 import { interruption } from './conventions.ts';
@@ -16,7 +16,7 @@ export async function demo(options: { dir?: string; agent: boolean }): Promise<v
     const running = await startDemo(folder);
     cleanUps.push(running.stop);
     if (options.agent) {
-      const env = { ...process.env, ...running.manifest.env, XDG_CACHE_HOME: running.cacheFolder };
+      const env = { ...process.env, ...running.manifest.env };
       cleanUps.push(
         (await startResidentAgent({ env, terminal: false, browse: openInBrowser })).stop,
       );
@@ -33,7 +33,7 @@ function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
   const row = (name: string, value: string): string => `  ${name.padEnd(10)}${value}`;
   const command = [
     ...Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`),
-    `node ${shellWord(relative(process.env.INIT_CWD ?? '.', installation.command))}`,
+    `node ${shellWord(installation.command)}`,
     `login ${sites.payroll}`,
   ];
   return [

@@ -1,4 +1,4 @@
-import { readJar, writeJar } from '../main/browser/cookie-jar.ts';
+import { readJar, requireWritable, writeJar } from '../main/browser/cookie-jar.ts';
 import { logIn } from '../main/browser/log-in.ts';
 import { TextBrowser } from '../main/browser/text-browser.ts';
 import { startAgent } from '../main/start.ts';
@@ -19,6 +19,7 @@ export async function login(address: string, options: LoginOptions): Promise<voi
   const url = /^https?:/i.test(address) && parseUrl(address);
   if (!url) throw new Error('Give the site’s whole address, such as https://pay.example.edu.');
 
+  if (options.cookieJar) requireWritable(options.cookieJar);
   const jar = readJar(options.cookieJar);
   const terminal = new Terminal();
   const face = new TerminalFace(terminal);

@@ -24,7 +24,6 @@ export interface Manifest {
 export interface Demo {
   manifest: Manifest;
   cardKind: ProvidedCard['kind'];
-  cacheFolder: string;
   /** Writes demo.json, which tells scripts that all is ready, and returns its path. */
   announce(): Promise<string>;
   stop(): Promise<void>;
@@ -80,7 +79,8 @@ export async function startDemo(folder: string): Promise<Demo> {
       sites: Object.fromEntries(
         SAMPLE_SITES.map(({ id }) => [id, `http://${id}.localhost:${sitePort}`]),
       ),
-      env: { TAPGATE_AGENT_DIR: agentFolder, ...card.env },
+      // Electron, and GLib inside OpenSC, would otherwise make a cache in the user's home.
+      env: { TAPGATE_AGENT_DIR: agentFolder, XDG_CACHE_HOME: join(state, 'cache'), ...card.env },
     };
     const announce = async (): Promise<string> => {
       const draft = join(state, 'demo.json');
@@ -88,7 +88,7 @@ export async function startDemo(folder: string): Promise<Demo> {
       await rename(draft, manifestPath);
       return manifestPath;
     };
-    return { manifest, cardKind: card.kind, cacheFolder: join(state, 'cache'), announce, stop };
+    return { manifest, cardKind: card.kind, announce, stop };
   } catch (error) {
     await stop();
     throw error;

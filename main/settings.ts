@@ -5,6 +5,8 @@ import * as z from 'zod/mini';
 import { secureOrigin } from '../protocol/origins.ts';
 import { decodeText, messageOf } from '../protocol/text.ts';
 
+const SERVER_RULE = 'Give the server’s https address without a path, such as login.example.edu.';
+
 const strings = z._default(z.array(z.string()), []);
 
 const schema = z.strictObject({
@@ -31,11 +33,15 @@ export function agentFolder(env: NodeJS.ProcessEnv = process.env): string {
 }
 
 /** The origin that a person means by `text`, which may lack its scheme. */
-export function serverOrigin(text: string): string {
+export function originIn(text: string): string | undefined {
   const address = text.trim();
-  const origin = secureOrigin(address.includes('://') ? address : `https://${address}`);
+  return secureOrigin(address.includes('://') ? address : `https://${address}`);
+}
+
+export function serverOrigin(text: string): string {
+  const origin = originIn(text);
   if (origin) return origin;
-  throw new Error('Give the server’s https address without a path, such as login.example.edu.');
+  throw new Error(SERVER_RULE);
 }
 
 /** Read anew on each use, so that a server removed by a command is at once refused by the agent. */
@@ -50,8 +56,10 @@ export class SettingsFile {
 
   read(): AgentSettings {
     try {
-      const result = schema.safeParse(JSON.parse(decodeText(readFileSync(this.path))));
-      if (result.success) return { ...result.data, servers: result.data.servers.map(serverOrigin) };
+      const result = schema.safeParse(jsonIn(decodeText(readFileSync(this.path))), {
+        reportInput: true,
+      });
+      if (result.success) return { ...result.data, servers: result.data.servers.map(listedOrigin) };
       throw new Error(describe(result.error.issues[0]));
     } catch (error) {
       if (error instanceof Error && 'code' in error && error.code === 'ENOENT') {
@@ -86,10 +94,29 @@ export class SettingsFile {
   }
 }
 
+function jsonIn(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const reason = messageOf(error).replace(/\s+/g, ' ');
+    throw new Error(`it is not JSON (${reason}). Correct it, or delete it to start afresh.`);
+  }
+}
+
+function listedOrigin(entry: string): string {
+  const origin = originIn(entry);
+  if (origin) return origin;
+  throw new Error(`"servers" lists ${JSON.stringify(entry)}. ${SERVER_RULE}`);
+}
+
 function describe(issue: z.core.$ZodIssue | undefined): string {
   if (issue?.code === 'unrecognized_keys') return `remove the unknown key "${issue.keys[0]}".`;
   const [key] = issue?.path ?? [];
   if (key === undefined) return 'it must hold one JSON object.';
-  if (key === 'version') return 'this release reads only "version": 1. Upgrade Tapgate.';
+  if (key === 'version') {
+    return typeof issue?.input === 'number' && issue.input > 1
+      ? 'this release reads only "version": 1. Upgrade Tapgate.'
+      : 'write "version": 1, with no quotes around the number.';
+  }
   return `"${String(key)}" must be a list of strings.`;
 }

@@ -1,6 +1,16 @@
-import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
 import { Cookie, CookieJar } from 'tough-cookie';
-import { decodeText } from '../../protocol/text.ts';
+import { decodeText, messageOf } from '../../protocol/text.ts';
 
 const HTTP_ONLY = '#HttpOnly_';
 
@@ -9,10 +19,13 @@ export function readJar(path: string | undefined): CookieJar {
   const jar = new CookieJar();
   if (!path || !existsSync(path) || !statSync(path).isFile()) return jar;
 
-  for (const [index, line] of decodeText(readFileSync(path)).split('\n').entries()) {
+  for (const [index, line] of linesOf(path).entries()) {
     const httpOnly = line.startsWith(HTTP_ONLY);
     if (!line.trim() || (line.startsWith('#') && !httpOnly)) continue;
-    const fields = line.slice(httpOnly ? HTTP_ONLY.length : 0).split('\t');
+    const fields = line
+      .slice(httpOnly ? HTTP_ONLY.length : 0)
+      .split('\t')
+      .map((field) => field.trim());
     const [domain = '', subdomains, cookiePath, secure, expiry = '', key, value = ''] = fields;
     if (key === undefined || !/^\d+$/.test(expiry)) {
       throw new Error(`${path} is not a cookie jar (line ${index + 1}). Name another file.`);
@@ -30,6 +43,20 @@ export function readJar(path: string | undefined): CookieJar {
     jar.store.putCookie(cookie, () => {});
   }
   return jar;
+}
+
+/** Asked before logging in, so that no PIN or one-time code is spent on a login that is then lost. */
+export function requireWritable(path: string): void {
+  const refusal = (why: string): Error => new Error(`${path} cannot be a cookie jar: ${why}.`);
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (existing?.isDirectory()) throw refusal('it is a folder');
+  if (existing && !existing.isFile()) return;
+  const folder = dirname(targetOf(path));
+  try {
+    accessSync(folder, constants.W_OK);
+  } catch {
+    throw refusal(`the folder ${folder} ${existsSync(folder) ? 'is read-only' : 'does not exist'}`);
+  }
 }
 
 export async function writeJar(path: string, jar: CookieJar): Promise<void> {
@@ -50,7 +77,21 @@ export async function writeJar(path: string, jar: CookieJar): Promise<void> {
 
   // A device such as /dev/stdout is written to. A file is replaced, so that only its owner reads it.
   if (existsSync(path) && !statSync(path).isFile()) return writeFileSync(path, content);
-  const draft = `${path}.${process.pid}`;
+  const target = targetOf(path);
+  const draft = `${target}.${process.pid}`;
   writeFileSync(draft, content, { mode: 0o600, flag: 'wx' });
-  renameSync(draft, path);
+  renameSync(draft, target);
+}
+
+/** Replacing a link would leave the old cookies in the file that it points at. */
+function targetOf(path: string): string {
+  return existsSync(path) ? realpathSync(path) : path;
+}
+
+function linesOf(path: string): string[] {
+  try {
+    return decodeText(readFileSync(path)).split('\n');
+  } catch (error) {
+    throw new Error(`${path} cannot be a cookie jar: ${messageOf(error)}`);
+  }
 }
