@@ -32,7 +32,8 @@ export function sampleApp(
     return;
   }
 
-  const here = SAMPLE_SITES.find(({ id }) => url.hostname === `${id}.localhost`);
+  const domain = url.host.slice(url.host.indexOf('.'));
+  const here = SAMPLE_SITES.find(({ id }) => url.host === id + domain);
   const page = (
     <html lang="en">
       <head>
@@ -61,7 +62,7 @@ export function sampleApp(
           <ul>
             {SAMPLE_SITES.filter((site) => site !== here).map(({ id, name, summary }) => (
               <li>
-                <a href={`${url.protocol}//${id}.localhost:${url.port}/`}>{name}</a>: {summary}
+                <a href={`${url.protocol}//${id}${domain}/`}>{name}</a>: {summary}
               </li>
             ))}
           </ul>

@@ -101,6 +101,7 @@ export class Agent {
       face.tell({ kind: 'done', asker: dialogue.asker, account: printable(account) });
       return { status: 'proved', code };
     } catch (error) {
+      devices.retryModules();
       const cause = controller.signal.aborted ? new Cancelled() : error;
       const ending = endingFor(expired ? new Error(EXPIRED) : cause);
       face.tell(ending);

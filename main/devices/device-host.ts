@@ -88,6 +88,11 @@ export class DeviceHost {
     return () => void this.#listeners.delete(listener);
   }
 
+  /** After a login that came to nothing, a module that was set aside may be the one it needed. */
+  retryModules(): void {
+    this.#modules.pardonAll();
+  }
+
   /** Ends the host for good. Unfinished and later calls are cancelled. */
   async stop(): Promise<void> {
     this.#stopped = true;

@@ -14,6 +14,10 @@ export class ModuleRecord {
     this.#failures.delete(module);
   }
 
+  pardonAll(): void {
+    this.#failures.clear();
+  }
+
   toAvoid(now: number): string[] {
     return [...this.#failures]
       .filter(([, { inARow, at }]) => inARow >= FAILURES_ALLOWED && now - at < SET_ASIDE_MS)

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { globalAgent } from 'node:https';
 import { join } from 'node:path';
-import { rootCertificates } from 'node:tls';
+import { createSecureContext, rootCertificates } from 'node:tls';
 import { app, Menu } from 'electron';
 import { messageOf } from '../../protocol/text.ts';
 import { agentFolder } from '../settings.ts';
@@ -12,7 +12,10 @@ const linkIn = (args: string[]): string | undefined => args.find((arg) => /^tapg
 
 /** Node reads this variable by itself, but some Electron versions do not. */
 function trustExtraAuthorities(file = process.env.NODE_EXTRA_CA_CERTS): void {
-  if (file) globalAgent.options.ca = [...rootCertificates, readFileSync(file, 'utf8')];
+  if (!file) return;
+  // One context for all connections: parsing the roots takes longer than a handshake.
+  const ca = [...rootCertificates, readFileSync(file, 'utf8')];
+  globalAgent.options.secureContext = createSecureContext({ ca });
 }
 
 async function start(): Promise<Shell> {

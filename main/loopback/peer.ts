@@ -7,11 +7,20 @@ const TABLES = ['/proc/net/tcp', '/proc/net/tcp6'];
 /** The kernel prints 127.0.0.1 in the processor's byte order, and mapped into IPv6 in `tcp6`. */
 const LOOPBACK = /^(0{16}(FFFF0000|0000FFFF))?(0100007F|7F000001)$/;
 
+/** The kernel's table is slow to read, and a connection never changes hands. */
+const verdicts = new WeakMap<Socket, Promise<boolean>>();
+
 /**
  * Whether the other end of a loopback connection is a process of ours. Only Linux tells; there a
  * peer that cannot be found counts as a stranger.
  */
-export async function isSameUser(socket: Socket): Promise<boolean> {
+export function isSameUser(socket: Socket): Promise<boolean> {
+  const verdict = verdicts.get(socket) ?? lookUp(socket);
+  verdicts.set(socket, verdict);
+  return verdict;
+}
+
+async function lookUp(socket: Socket): Promise<boolean> {
   if (process.platform !== 'linux') return true;
   if (socket.remoteAddress !== '127.0.0.1') return false;
   for (const table of TABLES) {

@@ -21,7 +21,8 @@ function noteWindowMoments() {
 }
 function arrival() {
   const [navigation] = performance.getEntriesByType('navigation');
-  return performance.timeOrigin + navigation.domContentLoadedEventEnd;
+  const moments = [navigation.responseEnd, navigation.domContentLoadedEventEnd];
+  return moments.map((moment) => performance.timeOrigin + moment);
 }
 
 // A SoftHSM token takes next to no time of its own, so all that is measured is our share.
@@ -34,14 +35,14 @@ describeWith({ ...WHOLE_PATH, SoftHSM: findSoftHsm() }, 'a card login', () => {
     return token.env;
   });
 
-  test('takes under 200 ms to the PIN prompt, and from there to the site', async () => {
+  async function measure(site, title) {
     const { agent, campus } = office;
     await agent.window.evaluate(noteWindowMoments);
     const rounds = [];
     for (let round = 0; round <= ROUNDS; round++) {
-      const page = await office.open(campus.site('payroll'));
+      const page = await office.open(campus.site(site));
       await page.evaluate(noteClick);
-      await expect.poll(agent.isVisible).toBe(round === 0);
+      if (round > 0) await expect.poll(agent.isVisible).toBe(false);
       await press(page, 'Use smart card');
       await page.waitForTimeout(700);
       const clickedAt = await page.evaluate('clickedAt');
@@ -49,15 +50,29 @@ describeWith({ ...WHOLE_PATH, SoftHSM: findSoftHsm() }, 'a card login', () => {
       await page.waitForTimeout(700);
       await whoami(page);
       const [promptedAt, submittedAt] = await agent.window.evaluate('[promptedAt, submittedAt]');
-      rounds.push([promptedAt - clickedAt, (await page.evaluate(arrival)) - submittedAt]);
+      const [receivedAt, parsedAt] = await page.evaluate(arrival);
+      rounds.push([promptedAt - clickedAt, receivedAt - submittedAt, parsedAt - submittedAt]);
       await page.context().close();
     }
-    const [toPrompt, toSite] = [0, 1].map((leg) => median(rounds.slice(1).map((one) => one[leg])));
-    report(`Card login over HTTPS behind nginx, median of ${ROUNDS}`, {
-      'click to PIN prompt': `${Math.round(toPrompt)} ms`,
-      'PIN to the site’s page': `${Math.round(toSite)} ms`,
+    const legs = [0, 1, 2].map((leg) => median(rounds.slice(1).map((one) => one[leg])));
+    const [toPrompt, toReceived, toParsed] = legs.map(Math.round);
+    report(`Card login to ${title}, median of ${ROUNDS}`, {
+      'click to PIN prompt': `${toPrompt} ms`,
+      'PIN to the site’s page, received': `${toReceived} ms`,
+      'PIN to the site’s page, parsed': `${toParsed} ms`,
     });
-    expect(Math.min(toPrompt, toSite)).toBeGreaterThan(0);
-    expect(Math.max(toPrompt, toSite)).toBeLessThan(200);
+    expect(Math.min(...legs)).toBeGreaterThan(0);
+    return { toPrompt, toReceived, toParsed };
+  }
+
+  test('takes under 200 ms to the PIN prompt, and from there to the site', async () => {
+    const { toPrompt, toParsed } = await measure('payroll', 'a site in the server’s domain');
+    expect(Math.max(toPrompt, toParsed)).toBeLessThan(200);
+  });
+
+  // Between receiving such a page and parsing it, Chromium starts a process, login or no login.
+  test('delivers the page of a site in another domain as quickly', async () => {
+    const { toPrompt, toReceived } = await measure('wiki', 'a site in another domain');
+    expect(Math.max(toPrompt, toReceived)).toBeLessThan(200);
   });
 });

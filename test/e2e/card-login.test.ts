@@ -34,7 +34,9 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
 
     const card = await insertCard();
     await agent.heading('Enter your PIN');
-    expect(await agent.window.locator('dl').innerText()).toMatch(/Payroll\s+payroll\.localhost/);
+    expect(await agent.window.locator('dl').innerText()).toMatch(
+      /Payroll\s+payroll\.campus\.localhost/,
+    );
     await look('agent-pin');
     await agent.enterPin(PIN);
     await agent.heading('Done');
@@ -130,7 +132,7 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
     await tapgate(['agent'], { env: office.env });
     await agent.window.getByText('Card in').waitFor();
     await look('agent-status');
-    await press(agent.window, /^Remove login\.localhost/);
+    await press(agent.window, /^Remove login\.campus/);
     await expect.poll(() => desk.settings.read().servers).toEqual([]);
 
     const page = await startLogin();

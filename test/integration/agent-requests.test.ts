@@ -72,6 +72,24 @@ describeWith(components, 'the agent with a soft token', () => {
     expect(await enter(outcome)).toMatchObject({ user: 'demo' });
   });
 
+  test('gives a module that was set aside another chance on the next try', async () => {
+    const user = await atPayroll();
+    faulty.turnOn('crash-at-start');
+    const outcome = user.logIn();
+    await user.face.answer({ problem: expect.stringMatching(/set aside/) }, { kind: 'cancel' });
+    await outcome;
+    faulty.turnOff('crash-at-start');
+    await logsIn(user);
+  });
+
+  test('takes the PIN prompt down when the challenge expires', async () => {
+    const { agent, face, visitor } = await atPayroll();
+    const challenge = await visitor.challenge();
+    campus.advance(116_000);
+    expect(await agent.login(campus.url, challenge)).toEqual(failed(/took too long/));
+    expect(face.last.kind).toBe('failed');
+  });
+
   test('says when the server is out of reach, before or after the PIN, and the next try works', async () => {
     const user = await atPayroll();
     const challenge = await user.visitor.challenge();

@@ -13,7 +13,9 @@ import { scratchFolder } from './scratch.ts';
 export const NGINX = findProgram('nginx');
 export const CADDY = findProgram('caddy');
 
-const HOSTS = SAMPLE_SITES.map(({ id }) => `${id}.localhost`);
+/** As on a real campus, most hosts share the login server's domain. The wiki does not. */
+const hostOf = (name) => `${name}.${name === 'wiki' ? 'elsewhere' : 'campus'}.localhost`;
+const HOSTS = SAMPLE_SITES.map(({ id }) => hostOf(id));
 const example = (name) => readFileSync(new URL(`../../examples/${name}`, import.meta.url), 'utf8');
 
 /** A certificate for the login server and the sample sites, and the CA to trust for it. */
@@ -21,7 +23,7 @@ export async function writeTlsFiles(folder) {
   const authority = await createAuthority({ name: 'Test web CA' });
   const { certificate, privateKey } = await issueCertificate(authority, {
     name: 'localhost',
-    dnsNames: ['login.localhost', ...HOSTS],
+    dnsNames: ['login.localhost', hostOf('login'), ...HOSTS],
     purposes: ['server-auth'],
   });
   writeFileSync(join(folder, 'web-ca.pem'), authority.certificate.toString());
@@ -36,7 +38,7 @@ const PROXIES = {
     const [head, login, site] = localise(example('nginx.conf'))
       .replaceAll('listen 443', `listen 127.0.0.1:${port}`)
       .replaceAll('/etc/ssl/example.edu', folder)
-      .replace('login.example.edu', 'login.localhost')
+      .replace('login.example.edu', hostOf('login'))
       .split(/^(?=server \{)/m);
     const sites = HOSTS.map((host) => site.replace('app.example.edu', host));
     const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
@@ -52,7 +54,7 @@ const PROXIES = {
     const tls = `tls ${folder}/fullchain.pem ${folder}/privkey.pem\nbind 127.0.0.1`;
     const [login, site] = localise(example('Caddyfile'))
       .replaceAll('example.edu {', `example.edu {\n${tls}`)
-      .replace('login.example.edu', `login.localhost:${port}`)
+      .replace('login.example.edu', `${hostOf('login')}:${port}`)
       .split(/^(?=app\.example\.edu)/m);
     const sites = HOSTS.map((host) => site.replaceAll('app.example.edu', `${host}:${port}`));
     const options = '{\nadmin off\nauto_https off\nservers {\nprotocols h1 h2\n}\n}';
@@ -67,7 +69,7 @@ export async function startProxiedCampus(proxy) {
   const folder = scratchFolder();
   const ca = await writeTlsFiles(folder);
   const port = await freePort();
-  const site = (name) => `https://${name}.localhost:${port}`;
+  const site = (name) => `https://${hostOf(name)}:${port}`;
   const extra = [
     { path: '/public', access: 'public' },
     { path: '/closed', access: 'deny' },

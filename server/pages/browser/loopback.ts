@@ -4,14 +4,9 @@ import {
   type LoginOutcome,
 } from '../../../protocol/agent-channels.ts';
 
+/** Sent as plain text, which spares a preflight: the agent goes by `Origin`, not by CORS. */
 async function post(url: string, body: object, signal: AbortSignal): Promise<Response> {
-  const headers = { 'content-type': 'application/json' };
-  const response = await fetch(url, {
-    method: 'POST',
-    headers,
-    body: JSON.stringify(body),
-    signal,
-  });
+  const response = await fetch(url, { method: 'POST', body: JSON.stringify(body), signal });
   if (!response.ok) throw new Error(response.statusText);
   return response;
 }
