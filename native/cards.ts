@@ -1,7 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KeyThread } from './key-thread.ts';
-import type { CallArgument, DeviceProblem, HostMessage, Inventory, Signature } from './messages.ts';
+import type {
+  CallArgument,
+  DeviceProblem,
+  HostMessage,
+  Inventory,
+  Signature,
+  Token,
+} from './messages.ts';
 import type { CardAccess } from './pcsc/card-access.ts';
+import { BUSY_PAUSE_MS, BUSY_RETRIES, OBSTACLES, obstructed } from './pcsc/obstacles.ts';
 import type { ReaderWatch } from './pcsc/reader-watch.ts';
 import { findModules } from './pkcs11/find-modules.ts';
 import type { ModuleRef } from './pkcs11/module.ts';
@@ -10,24 +18,6 @@ import { isInReader } from './pkcs11/slots.ts';
 import { belongsToModule } from './pkcs11/token-id.ts';
 import { withoutDuplicates } from './pkcs11/without-duplicates.ts';
 import { cardRemoved, Problem, toDeviceProblem } from './problem.ts';
-
-const BUSY_RETRIES = 4;
-const BUSY_PAUSE_MS = 250;
-
-const OBSTACLES = {
-  busy: {
-    code: 'card-busy',
-    message:
-      "Another program is keeping the card to itself, most likely GnuPG's scdaemon. " +
-      'Run "gpgconf --kill scdaemon" or close that program, and try again.',
-  },
-  denied: {
-    code: 'access-denied',
-    message:
-      'You do not have permission to use the card reader. Ask your administrator to allow ' +
-      'PC/SC access for your account (on Linux, in polkit).',
-  },
-} satisfies Record<string, DeviceProblem>;
 
 const UNRECOGNISED: DeviceProblem = {
   code: 'key-unusable',
@@ -71,7 +61,7 @@ export class Cards {
     }
     if (access.includes('busy')) problems.unshift(OBSTACLES.busy);
     if (access.includes('denied')) problems.unshift(OBSTACLES.denied);
-    return { tokens: found.map(({ token }) => token), problems };
+    return { tokens: found.map((each) => this.#withReader(each)), problems };
   }
 
   async sign(configured: string[], login: CallArgument<'signWithToken'>): Promise<Signature> {
@@ -87,8 +77,7 @@ export class Cards {
       const access = await this.#waitWhileBusy();
       if (access.includes('free')) done = await attempt();
       const obstacle = access.find((each) => each === 'busy' || each === 'denied');
-      if (!done && obstacle)
-        throw new Problem(OBSTACLES[obstacle].code, OBSTACLES[obstacle].message);
+      if (!done && obstacle) throw obstructed(obstacle);
     }
     if (!done) throw cardRemoved();
 
@@ -137,6 +126,12 @@ export class Cards {
     } finally {
       await this.#tell({ kind: 'left', module: path });
     }
+  }
+
+  /** A slot's name, once cut short, may fit two readers, and then neither is named. */
+  #withReader({ token, slot }: FoundToken): Token {
+    const [reader, another] = this.#readers.withCards((name) => isInReader(slot, name));
+    return reader && !another ? { ...token, reader: reader.name } : token;
   }
 
   #accessToOtherCards(found: FoundToken[]): Promise<CardAccess[]> {

@@ -24,6 +24,8 @@ export interface CertificateInfo {
   notAfter: number;
   /** It is no CA, may sign, has a login purpose, and its key is of a supported kind and size. */
   fitForLogin: boolean;
+  /** Less than that: its key is supported, may sign, and needs the PIN. A self-made one may do. */
+  canSign: boolean;
 }
 
 export interface Token {
@@ -33,6 +35,8 @@ export interface Token {
   pin: 'ok' | 'tries-low' | 'last-try' | 'locked';
   /** The PIN is entered on the reader, so requests carry none. */
   pinPad: boolean;
+  /** The PC/SC reader that holds it, if one does. */
+  reader?: string;
   certificates: CertificateInfo[];
 }
 
@@ -58,7 +62,10 @@ export interface DeviceProblem {
     | 'access-denied'
     | 'no-module'
     | 'module-failed'
-    | 'key-unusable';
+    | 'key-unusable'
+    | 'not-touched'
+    | 'no-keychain'
+    | 'keychain-locked';
   /** What happened and what to do, in words for the user. */
   message: string;
 }
@@ -72,6 +79,29 @@ export interface LoginToSign {
   nonce: string;
 }
 
+/** A key with the OATH applet, as one server may see it. */
+export interface OtpKey {
+  reader: string;
+  /** It wants a password, and the right one was not given. Its credentials are then unknown. */
+  locked: boolean;
+  /** Only those filed under the server's `credentialIssuer`, each named by its account part. */
+  accounts: string[];
+}
+
+/** The host forms the credential's whole name from the origin, so it reaches no other server's. */
+export interface OtpCredentialRef {
+  reader: string;
+  origin: string;
+  account: string;
+  password?: string;
+}
+
+/** Whose remembered-device cookie, and for which server. */
+export interface RememberedLogin {
+  origin: string;
+  account: string;
+}
+
 /** Each call that the host answers, with its argument and result. */
 export interface DeviceCalls {
   list(argument: Record<string, never>): Inventory;
@@ -79,6 +109,21 @@ export interface DeviceCalls {
   /** Lists the certificates that the file has a private key for. */
   openKeyFile(argument: { path: string; passphrase: string }): CertificateInfo[];
   signWithKeyFile(argument: LoginToSign & { path: string; passphrase: string }): Signature;
+
+  /** A password that opens none of the locked keys is a `wrong-pin`. No code is calculated. */
+  listOtpKeys(argument: { origin: string; password?: string }): OtpKey[];
+  /** Waits for the touch, if the credential wants one. `time` is in milliseconds. */
+  calculateOtp(argument: OtpCredentialRef & { time: number }): string;
+  /** Writes a `USUAL_TOTP` credential that wants a touch, and never over another. Seed in base64. */
+  addOtpCredential(argument: OtpCredentialRef & { seed: string }): null;
+  /** One that is not on the key counts as removed. */
+  removeOtpCredential(argument: OtpCredentialRef): null;
+
+  /** Null only if the keychain could be read, and holds none. */
+  readDeviceCookie(argument: RememberedLogin): string | null;
+  writeDeviceCookie(argument: RememberedLogin & { cookie: string }): null;
+  deleteDeviceCookie(argument: RememberedLogin): null;
+  listRememberedLogins(argument: Record<string, never>): RememberedLogin[];
 }
 
 export type CallName = keyof DeviceCalls;

@@ -24,25 +24,23 @@ function shortName(name: RelativeDistinguishedNames, whole = ''): string {
   return common?.value.valueBlock.value || whole.replaceAll('\n', ', ');
 }
 
-function isMeantForLogin({ extensions = [] }: Certificate): boolean {
+function intendedUses({ extensions = [] }: Certificate): { signing: boolean; login: boolean } {
   const extension = (id: string): unknown =>
     extensions.find(({ extnID }) => extnID === id)?.parsedValue;
 
   const constraints = extension(id_BasicConstraints);
-  if (constraints instanceof BasicConstraints && constraints.cA) return false;
+  const isAuthority = constraints instanceof BasicConstraints && constraints.cA;
 
   const usage = extension(id_KeyUsage);
-  if (
-    usage instanceof BitString &&
-    !((usage.valueBlock.valueHexView[0] ?? 0) & DIGITAL_SIGNATURE)
-  ) {
-    return false;
-  }
+  const forbidsSigning =
+    usage instanceof BitString && !((usage.valueBlock.valueHexView[0] ?? 0) & DIGITAL_SIGNATURE);
 
   const extended = extension(id_ExtKeyUsage);
   const purposes = extended instanceof ExtKeyUsage ? extended.keyPurposes : [];
-  if (purposes.includes(PIV_CARD_AUTH)) return false;
-  return purposes.includes(CLIENT_AUTH) || purposes.includes(SMART_CARD_LOGON);
+  const hasLoginPurpose = purposes.includes(CLIENT_AUTH) || purposes.includes(SMART_CARD_LOGON);
+
+  const signing = !forbidsSigning && !purposes.includes(PIV_CARD_AUTH);
+  return { signing, login: signing && !isAuthority && hasLoginPurpose };
 }
 
 /** Undefined for anything unreadable, which must not hide the certificates beside it. */
@@ -50,6 +48,8 @@ export function describeCertificate(der: Buffer): CertificateInfo | undefined {
   try {
     const x509 = new X509Certificate(der);
     const parsed = Certificate.fromBER(new Uint8Array(x509.raw));
+    const uses = intendedUses(parsed);
+    const canSign = uses.signing && keyKind(x509.publicKey) !== undefined;
     return {
       // A token may pad the value; `raw` is the certificate alone.
       der: x509.raw.toString('base64'),
@@ -58,7 +58,8 @@ export function describeCertificate(der: Buffer): CertificateInfo | undefined {
       issuerName: Buffer.from(parsed.issuer.valueBeforeDecode).toString('base64'),
       notBefore: parsed.notBefore.value.getTime(),
       notAfter: parsed.notAfter.value.getTime(),
-      fitForLogin: isMeantForLogin(parsed) && keyKind(x509.publicKey) !== undefined,
+      fitForLogin: canSign && uses.login,
+      canSign,
     };
   } catch {
     return undefined;

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ReaderState } from '../messages.ts';
 import { type Context, isDenial, loadPcsc, type Reader } from './addon.ts';
 import { type CardAccess, probeCard, resetCard } from './card-access.ts';
+import { closeWhenIdle } from './card-link.ts';
 
 /** Only an absent service is polled. Each denial is a line in the system log, hence the pace. */
 const RETRY_MS = { stopped: 1000, denied: 15_000 };
@@ -48,16 +49,20 @@ export class ReaderWatch {
     if (!this.#settled) await new Promise<void>((resolve) => this.#waiting.push(resolve));
   }
 
+  get isDenied(): boolean {
+    return this.#state?.service === 'denied';
+  }
+
   async probeCards(inReader: (name: string) => boolean): Promise<CardAccess[]> {
-    if (this.#state?.service === 'denied') return ['denied'];
-    return Promise.all(this.#withCards(inReader).map(probeCard));
+    if (this.isDenied) return ['denied'];
+    return Promise.all(this.withCards(inReader).map(probeCard));
   }
 
   async resetCards(inReader: (name: string) => boolean): Promise<void> {
-    await Promise.all(this.#withCards(inReader).map(resetCard));
+    await Promise.all(this.withCards(inReader).map(resetCard));
   }
 
-  #withCards(wanted: (name: string) => boolean): Reader[] {
+  withCards(wanted: (name: string) => boolean): Reader[] {
     return [...(this.#connection?.cards ?? [])]
       .filter(([reader, present]) => present && wanted(reader.name))
       .map(([reader]) => reader);
@@ -101,7 +106,7 @@ export class ReaderWatch {
     clearTimeout(this.#timer);
     // The pause keeps a context that fails at once from becoming a busy loop.
     this.#timer = setTimeout(() => {
-      for (const reader of connection.cards.keys()) reader.close();
+      for (const reader of connection.cards.keys()) closeWhenIdle(reader);
       connection.context.close();
       this.#connection = undefined;
       this.#epoch++;
