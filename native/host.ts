@@ -1,8 +1,11 @@
 // The device host. Its main thread keeps the channel and the readers, and never enters a PKCS#11
-// module. The same bundle runs again as the key thread, which does all the work that can block.
+// module. The same bundle runs again as the key thread, which does all the work that can block,
+// and as a short-lived process for each use of the keychain.
 import { isMainThread, parentPort } from 'node:worker_threads';
 import { serveKeyJobs } from './key-thread.ts';
+import { KEYCHAIN_ROLE, serveKeychainJob } from './keychain/keychain-process.ts';
 import { serveParent } from './serve-parent.ts';
 
-if (isMainThread) serveParent(new URL(import.meta.url));
+if (process.argv[2] === KEYCHAIN_ROLE) serveKeychainJob();
+else if (isMainThread) serveParent(new URL(import.meta.url));
 else if (parentPort) serveKeyJobs(parentPort);

@@ -1,6 +1,9 @@
 import { Cards } from './cards.ts';
+import { die } from './die.ts';
 import { KeyThread } from './key-thread.ts';
+import { runKeychainJob } from './keychain/keychain-process.ts';
 import type { CallName, CallResult, HostMessage, HostRequest } from './messages.ts';
+import { OtpKeys } from './oath/otp-keys.ts';
 import { ReaderWatch } from './pcsc/reader-watch.ts';
 import { outcomeOf } from './problem.ts';
 
@@ -9,11 +12,6 @@ type Handlers = { [K in CallName]: (request: HostRequest<K>) => Promise<CallResu
 /** Resolves once the message has left this process, so it survives a crash that follows. */
 function send(message: HostMessage): Promise<void> {
   return new Promise((resolve) => process.send?.(message, undefined, {}, () => resolve()));
-}
-
-/** An orderly exit waits for the key thread and runs modules' finalisers; either can hang. */
-function die(): void {
-  process.kill(process.pid, 'SIGKILL');
 }
 
 export function serveParent(script: URL): void {
@@ -28,12 +26,21 @@ export function serveParent(script: URL): void {
   const keys = new KeyThread(script, die);
   const readers = new ReaderWatch((state) => void send({ kind: 'readers', state }));
   const cards = new Cards(keys, readers, send);
+  const otpKeys = new OtpKeys(readers);
 
   const handlers: Handlers = {
     list: ({ settings, avoid }) => cards.list(settings.modules, avoid),
     signWithToken: ({ argument, settings }) => cards.sign(settings.modules, argument),
     openKeyFile: ({ argument }) => keys.run('openKeyFile', argument),
     signWithKeyFile: ({ argument }) => keys.run('signWithKeyFile', argument),
+    listOtpKeys: ({ argument }) => otpKeys.list(argument),
+    calculateOtp: ({ argument }) => otpKeys.calculate(argument),
+    addOtpCredential: ({ argument }) => otpKeys.add(argument),
+    removeOtpCredential: ({ argument }) => otpKeys.remove(argument),
+    readDeviceCookie: ({ argument }) => runKeychainJob(script, 'read', argument),
+    writeDeviceCookie: ({ argument }) => runKeychainJob(script, 'write', argument),
+    deleteDeviceCookie: ({ argument }) => runKeychainJob(script, 'remove', argument),
+    listRememberedLogins: ({ argument }) => runKeychainJob(script, 'list', argument),
   };
   const handle = <K extends CallName>(request: HostRequest<K>) => handlers[request.name](request);
 
