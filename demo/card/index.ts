@@ -1,6 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Credential } from '../pki.ts';
+import { OathApplet, type OathCredential } from './oath-applet.ts';
 import { configureOpenSc, findOpenSc } from './opensc.ts';
 import { socketFitsIn, startPcscd, vpcdAvailable } from './pcscd.ts';
 import { PivApplet } from './piv-applet.ts';
@@ -11,6 +12,8 @@ export interface CardSettings {
   /** Six to eight digits. */
   pin: string;
   credential: Credential;
+  /** Adds the OATH applet, holding these. SoftHSM has no such thing, and leaves them out. */
+  oath?: OathCredential[];
 }
 
 export interface ProvidedCard {
@@ -38,9 +41,10 @@ export async function provideCard(folder: string, settings: CardSettings): Promi
 async function provideVirtualCard(
   folder: string,
   module: string,
-  { pin, credential }: CardSettings,
+  { pin, credential, oath }: CardSettings,
 ): Promise<ProvidedCard> {
-  const card = new VirtualCard([new PivApplet({ pin, slots: { '9a': credential } })]);
+  const piv = new PivApplet({ pin, slots: { '9a': credential } });
+  const card = new VirtualCard(oath ? [piv, new OathApplet({ credentials: oath })] : [piv]);
   const openScEnv = await configureOpenSc(folder);
   const pcscd = await startPcscd(folder);
   try {

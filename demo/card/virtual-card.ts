@@ -9,9 +9,12 @@ import {
 /** An application on the card. It sees whole commands and gives whole responses. */
 export interface Applet {
   readonly aid: Buffer;
+  /** An instruction of its own that does the work of GET RESPONSE. */
+  readonly sendRemaining?: number;
   /** Also called when the applet is already the selected one. */
   select(): Response;
-  process(command: Command): Response;
+  /** A promise keeps the reader waiting, as a key does until it is touched. */
+  process(command: Command): Response | Promise<Response>;
   /** Forgets what was proved to it: the card was reset, or another applet was selected. */
   deselect(): void;
 }
@@ -52,7 +55,7 @@ export class VirtualCard {
   }
 
   /** Answers any bytes with a response APDU. */
-  transmit(apdu: Uint8Array): Buffer {
+  transmit(apdu: Uint8Array): Buffer | Promise<Buffer> {
     // A chain or a long response survives only if this very command continues it.
     const chain = this.#chain;
     const unsent = this.#unsent;
@@ -65,13 +68,15 @@ export class VirtualCard {
       return encodeResponse({ status: STATUS.unknownClass });
     }
     const response =
-      command.ins === GET_RESPONSE
+      command.ins === GET_RESPONSE || command.ins === this.#selected?.sendRemaining
         ? (unsent ?? { status: STATUS.conditionsNotSatisfied })
         : this.#receive(joinChain(chain, command));
-    return encodeResponse(this.#firstPiece(response, command.le ?? SHORT_RESPONSE_LENGTH));
+    const encode = (whole: Response) =>
+      encodeResponse(this.#firstPiece(whole, command.le ?? SHORT_RESPONSE_LENGTH));
+    return response instanceof Promise ? response.then(encode) : encode(response);
   }
 
-  #receive(command: Command): Response {
+  #receive(command: Command): Response | Promise<Response> {
     if (command.data.length > MAX_COMMAND_LENGTH) return { status: STATUS.wrongLength };
     if (command.cla === CLASS_CHAINED) {
       this.#chain = command;

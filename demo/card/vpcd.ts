@@ -31,20 +31,24 @@ CHANNELID ${port}
 /** Lets the card answer the driver until the connection closes, which cuts its power. */
 export function serveCard(socket: Socket, card: VirtualCard): void {
   let received = Buffer.alloc(0);
+  let answered = Promise.resolve();
   socket.on('close', () => card.reset());
   socket.on('data', (chunk) => {
     received = Buffer.concat([received, chunk]);
     while (received.length >= LENGTH_BYTES) {
       const end = LENGTH_BYTES + received.readUInt16BE(0);
       if (received.length < end) return;
-      const reply = answer(card, received.subarray(LENGTH_BYTES, end));
+      const message = received.subarray(LENGTH_BYTES, end);
       received = received.subarray(end);
-      if (reply) socket.write(frame(reply));
+      answered = answered.then(async () => {
+        const reply = await answer(card, message);
+        if (reply && socket.writable) socket.write(frame(reply));
+      });
     }
   });
 }
 
-function answer(card: VirtualCard, message: Buffer): Buffer | undefined {
+function answer(card: VirtualCard, message: Buffer): Buffer | Promise<Buffer> | undefined {
   if (message.length !== 1) return card.transmit(message);
   if (message[0] === SEND_ATR) return card.atr;
   card.reset();
