@@ -44,6 +44,13 @@ const CARDS = [
   { present: program('softhsm2-util'), ...onLinux('softhsm'), apt: 'softhsm2', brew: 'softhsm' },
 ];
 
+/** @type {Need} */
+const LIBSECRET = {
+  present: library('libsecret-1.so.0'),
+  ...onLinux('libsecret'),
+  apt: 'libsecret-1-0',
+};
+
 /** @type {Need[]} */
 const WINDOW = [
   { present: library('libgtk-3.so.0'), ...onLinux('gtk3'), apt: 'libgtk-3-0t64|libgtk-3-0' },
@@ -82,6 +89,11 @@ const PEERS = [
     brew: 'oath-toolkit',
   },
   { present: program('yubico-piv-tool'), ...onLinux('yubico-piv-tool'), brew: 'yubico-piv-tool' },
+  { present: program('ykman'), ...onLinux('yubikey-manager'), brew: 'ykman' },
+  { present: program('gnome-keyring-daemon'), ...onLinux('gnome-keyring') },
+  { present: program('secret-tool'), ...onLinux('libsecret'), apt: 'libsecret-tools' },
+  { present: program('dbus-daemon'), ...onLinux('dbus'), dnf: 'dbus-daemon' },
+  { present: program('dbus-send'), ...onLinux('dbus'), dnf: 'dbus-tools' },
   { present: program('xdg-open'), ...onLinux('xdg-utils') },
   { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
 ];
@@ -92,9 +104,10 @@ const PEERS = [
  * @returns {Need[]}
  */
 export function needsFor(purpose) {
+  const devices = [...CARDS, LIBSECRET];
   if (purpose === 'start') {
-    return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...CARDS, ...WINDOW] : CARDS;
+    return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...devices, ...WINDOW] : devices;
   }
   const wrk = { present: program('wrk'), apt: 'wrk', brew: 'wrk' };
-  return [...CARDS, ...WINDOW, ...WHOLE_PATH, ...(purpose === 'test' ? PEERS : [wrk])];
+  return [...devices, ...WINDOW, ...WHOLE_PATH, ...(purpose === 'test' ? PEERS : [wrk])];
 }

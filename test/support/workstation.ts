@@ -4,6 +4,7 @@ import { startPcscd, vpcdAvailable } from '../../demo/card/pcscd.ts';
 import { PivApplet } from '../../demo/card/piv-applet.ts';
 import { VirtualCard } from '../../demo/card/virtual-card.ts';
 import { SettingsFile } from '../../main/settings.ts';
+import { withoutKeyring } from './keyring.ts';
 import { scratchFolder } from './scratch.ts';
 
 export const PIN = '246810';
@@ -20,6 +21,7 @@ export async function startWorkstation(server) {
   const env = {
     ...pcscd.env,
     ...(await configureOpenSc(folder)),
+    ...withoutKeyring(),
     TAPGATE_AGENT_DIR: join(folder, 'agent'),
   };
 
@@ -30,11 +32,14 @@ export async function startWorkstation(server) {
   };
   return {
     ...{ folder, env, settings, remove },
-    /** Puts a new card in the reader, in place of any other, and returns its PIV applet. */
-    async insert(slots) {
+    /**
+     * Puts a new card in the reader, in place of any other, and returns its PIV applet. It has
+     * none without `slots`, and also has the OATH applet if one is given.
+     */
+    async insert(slots, oath) {
       await remove();
-      const piv = new PivApplet({ pin: PIN, slots });
-      inserted = await pcscd.insert(new VirtualCard([piv]));
+      const piv = slots && new PivApplet({ pin: PIN, slots });
+      inserted = await pcscd.insert(new VirtualCard([piv, oath].filter(Boolean)));
       return piv;
     },
     async stop() {
