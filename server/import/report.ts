@@ -37,12 +37,12 @@ export class Report {
   }
 
   /** Undefined if the row is bad. The import goes on, so that one run names all such rows. */
-  row<T>(line: number, read: () => T): T | undefined {
+  row<T>(line: number, read: () => T, prefix = ''): T | undefined {
     try {
       return read();
     } catch (error) {
       if (!(error instanceof RowFault)) throw error;
-      this.#faults.push({ line, message: error.message });
+      this.#faults.push({ line, message: prefix + error.message });
       return undefined;
     }
   }
@@ -61,8 +61,12 @@ export class Report {
   }
 }
 
-/** Text from the file, for a message. A seed may have slipped into any column, so none is shown. */
-export function quoted(text: string): string {
-  if (/[a-z\d]{16}|secret=/i.test(text.replace(/[\s-]/g, ''))) return '(not shown)';
+/** A name from the file, such as a heading or an algorithm, for a message. */
+export function named(text: string): string {
   return `"${printable(text.length > 80 ? `${text.slice(0, 80)}…` : text)}"`;
+}
+
+/** A value from the file. A seed may have slipped into any column, so none that could be is shown. */
+export function quoted(text: string): string {
+  return /[a-z\d]{16}|secret=/i.test(text.replace(/[\s:+/-]/g, '')) ? '(not shown)' : named(text);
 }

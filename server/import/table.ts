@@ -2,7 +2,7 @@ import { CsvError, parse } from 'csv-parse/sync';
 import { cellsOf, declaredDelimiter, findHeader, type Header, type Layout } from './header.ts';
 import { linesOf } from './input.ts';
 import { LIST_LIMITS, requireRowCount } from './limits.ts';
-import { quoted, type Report, RowFault } from './report.ts';
+import { named, type Report, RowFault } from './report.ts';
 
 export interface Row<Column extends string> {
   line: number;
@@ -22,7 +22,7 @@ export function readTable<Column extends string>(
   const header = findHeader(lines, layout);
   passTitle(lines, header, report);
   const unknown = header.headings.filter((heading, at) => heading && !header.columns[at]);
-  if (unknown.length) report.notes.add(`Ignored columns: ${unknown.map(quoted).join(', ')}.`);
+  if (unknown.length) report.notes.add(`Ignored columns: ${unknown.map(named).join(', ')}.`);
 
   const rows: Row<Column>[] = [];
   let count = 0;
@@ -101,7 +101,7 @@ function toRow<Column extends string>(
     // ="00123" is how exports stop Excel from taking text for a number.
     const cell = cells[at]?.trim().replace(/^="(.*)"$/, '$1');
     if (!column || !cell) continue;
-    if (/^\d([.,]\d+)?E\+\d+$/i.test(cell)) {
+    if (/^\d([.,]\d+)?E\+[1-9]\d+$/i.test(cell)) {
       throw new RowFault(
         `A spreadsheet has rounded "${headings[at]}" to a number like 1.23E+11, and digits are lost. Go back to the original file, and format that column as text.`,
       );

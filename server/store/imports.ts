@@ -12,7 +12,7 @@ const ROWS_PER_STATEMENT = 500;
 const CONSTRAINT_CODE = /^(SQLITE_CONSTRAINT|23)/;
 
 export interface Batch {
-  accounts: Omit<Account, 'disabled'>[];
+  accounts: Pick<Account, 'login' | 'groups' | 'passwordHash'>[];
   cardLinks: (CardName & { login: string })[];
   tokens: OtpToken[];
 }
@@ -72,10 +72,12 @@ export class ImportStore {
       disabled: 0,
       created_at: now,
     }));
+    // In the order of their random ids, rows fill the index page by page.
+    const tokenRows = tokens.map(tokenRow).sort((a, b) => (a.id < b.id ? -1 : 1));
     return [
       ...this.#inserts('accounts', accountRows),
       ...this.#inserts('card_links', cardLinks),
-      ...this.#inserts('otp_tokens', tokens.map(tokenRow)),
+      ...this.#inserts('otp_tokens', tokenRows),
     ];
   }
 

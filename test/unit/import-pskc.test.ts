@@ -58,6 +58,12 @@ describe('a PSKC file', () => {
     expect((await read(xml))[0].secret.toString('hex')).toBe('00112233445566778899aabbccddeeff');
   });
 
+  test('may have an unused MAC key beside key wrap', async () => {
+    const unused = '$&<MACMethod><MACKey/></MACMethod>';
+    const xml = pskc([{}], { key, cipher: 'wrap' }).replace('</EncryptionKey>', unused);
+    expect(await read(xml)).toMatchObject([{ secret: RFC_SEED }]);
+  });
+
   test('may encrypt its numbers too', async () => {
     const keys = [
       { kind: 'hotp', counter: Buffer.of(1, 0) },
@@ -145,6 +151,11 @@ describe('a PSKC file is refused for', () => {
       'two seeds in a key',
       plain.replace(/<Secret>.*<\/Secret>/, '$&$&'),
       '<Secret> is there twice',
+    ],
+    [
+      'a bad key in a file of one line',
+      pskc([{}, { digits: 9 }]).replaceAll('\n', ''),
+      /^Line 1: Key 2: /,
     ],
     ['a DOCTYPE', plain.replace('\n', '\n<!DOCTYPE a [<!ENTITY b "c">]>'), 'DOCTYPE'],
     ['an entity', plain.replace('FOB-1', '&b;'), 'undefined entity'],

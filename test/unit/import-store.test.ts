@@ -108,6 +108,12 @@ describe('importing users', () => {
     expect(keeper.secretOf(token).toString()).toBe('+12025550100');
   });
 
+  test('counts cards towards the limit, which keeps the transaction short', async () => {
+    const { users } = await server();
+    const text = `user,upn\n${rows(50_001, (n) => `u${n},${n}@mil`)}`;
+    await expect(users(text)).rejects.toThrow('100,002 users, addresses and cards');
+  });
+
   const costly = `"$argon2id$v=19$m=4000000,t=2,p=1$${'A'.repeat(22)}$${'A'.repeat(43)}"`;
   test.each([
     ['groups', 'DEMO,', 'already a user demo'],

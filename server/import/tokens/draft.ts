@@ -2,12 +2,13 @@ import { type Generator, OTP_ALGORITHMS, type OtpAlgorithm } from '../../../prot
 import { printable } from '../../../protocol/text.ts';
 import { LOGIN_RULE, normaliseLogin } from '../../account-names.ts';
 import { SEED_BYTES } from '../../authenticators/otp/token-keeper.ts';
+import { figure } from '../limits.ts';
 import { quoted, RowFault } from '../report.ts';
 
 const MAX_LABEL_LENGTH = 64;
 const MAX_DRIFT = 10_000;
 /** Leaves room to count on without passing the largest exact number. */
-const MAX_COUNTER = 2 ** 52;
+const MAX_COUNTER = 9e15;
 
 type Field =
   'user' | 'serial' | 'type' | 'label' | 'algorithm' | 'digits' | 'period' | 'counter' | 'drift';
@@ -81,7 +82,7 @@ function algorithmIn(text: string): OtpAlgorithm {
 function numberIn(text: string, name: string, min: number, max: number): number {
   const number = Number(/^([+-]?\d+)(?:[.,]0{1,2})?$/.exec(text.replace('\u2212', '-'))?.[1]);
   if (number >= min && number <= max) return number;
-  const range = max === MAX_COUNTER ? `from ${min} up` : `from ${min} to ${max}`;
+  const range = `from ${figure(min)} to ${figure(max)}`;
   throw new RowFault(
     `The ${name} ${quoted(text)} must be a whole number ${range}, in plain digits.`,
   );

@@ -1,6 +1,7 @@
 import type { Channel } from '../../config/otp.ts';
 import type { ImportStore } from '../../store/imports.ts';
 import { type Destination, save } from '../destination.ts';
+import { figure, MAX_ROWS } from '../limits.ts';
 import { type Report, RowFault } from '../report.ts';
 import { type NewUser, readUsers } from './csv.ts';
 import { hashPasswords } from './passwords.ts';
@@ -19,6 +20,7 @@ export async function importUsers(
   report: Report,
 ): Promise<UserSummary> {
   const users = readUsers(text, report);
+  requireShortTransaction(users);
   const claim = await nameRegister(store);
   const tokens = report.rows('Checking', users, (user) => {
     claim(user);
@@ -55,6 +57,18 @@ export async function importUsers(
     cardLinks: cardLinks.length,
     addresses: { email: reachedBy('email'), sms: reachedBy('sms'), voice: reachedBy('voice') },
   };
+}
+
+function requireShortTransaction(users: NewUser[]): void {
+  const rows = users.reduce(
+    (sum, user) => sum + 1 + user.recipients.length + (user.card ? 1 : 0),
+    0,
+  );
+  if (rows > MAX_ROWS) {
+    throw new Error(
+      `The file has ${figure(rows)} users, addresses and cards, and the limit is ${figure(MAX_ROWS)} together. Split it into several.`,
+    );
+  }
 }
 
 /** Gives each user name and UPN out once, counting those that are stored. */

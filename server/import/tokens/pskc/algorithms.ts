@@ -1,5 +1,5 @@
 import { createDecipheriv } from 'node:crypto';
-import { quoted } from '../../report.ts';
+import { named } from '../../report.ts';
 
 const BLOCK = 16;
 
@@ -13,7 +13,7 @@ export function cipherNamed(uri = ''): Cipher {
   const [, cbc, wrap] = /#(?:aes(128|192|256)-cbc|kw-aes-?(128|192|256)(?:-pad)?)$/.exec(uri) ?? [];
   if (!cbc && !wrap) {
     throw new Error(
-      `The encryption ${quoted(uri)} is not supported. Ask the vendor for AES-CBC or AES key wrap, with a pre-shared key or a passphrase.`,
+      `The encryption ${named(uri)} is not supported. Ask the vendor for AES-CBC or AES key wrap, with a pre-shared key or a passphrase.`,
     );
   }
   return { keyBytes: Number(cbc ?? wrap) / 8, mode: cbc ? 'cbc' : 'wrap' };
@@ -24,7 +24,7 @@ export function hashNamed(uri = ''): string {
   const hash = /#hmac-(sha(?:1|224|256|384|512))$/.exec(uri)?.[1];
   if (hash) return hash;
   throw new Error(
-    `The MAC algorithm ${quoted(uri)} is not supported. Ask the vendor for HMAC with SHA-1 or SHA-2.`,
+    `The MAC algorithm ${named(uri)} is not supported. Ask the vendor for HMAC with SHA-1 or SHA-2.`,
   );
 }
 

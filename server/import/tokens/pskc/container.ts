@@ -1,5 +1,5 @@
 import { requireRowCount } from '../../limits.ts';
-import { quoted, type Report, RowFault } from '../../report.ts';
+import { named, type Report, RowFault } from '../../report.ts';
 import { type Draft, toDraft } from '../draft.ts';
 import { Decryptor, type Protection } from './decryptor.ts';
 import { fieldsOfPackage } from './key-package.ts';
@@ -25,6 +25,7 @@ export async function readPskc(
   const protection: Protection = {};
   let decryptor: Decryptor | undefined;
   let count = 0;
+  let previousLine = 0;
   for (const section of sections) {
     const { name, line } = section;
     if (name === 'EncryptionKey' || name === 'MACMethod') protection[name] = section;
@@ -34,13 +35,17 @@ export async function readPskc(
     requireRowCount(++count);
     const encrypted = !decryptor && firstEncrypted(section);
     if (encrypted) decryptor = await Decryptor.for(encrypted, protection, options.askSecret);
-    report.row(line, () => {
+    // Some vendors write the whole file as one line.
+    const which = line === previousLine ? `Key ${count}: ` : '';
+    previousLine = line;
+    const read = (): void => {
       if (isPin(section)) report.notes.add('Ignored PINs, which the tokens check themselves.');
       else {
         if (decryptor || protection.EncryptionKey?.children.length) requireEncrypted(section);
         drafts.push(toDraft(line, fieldsOfPackage(section, decryptor, options)));
       }
-    });
+    };
+    report.row(line, read, which);
   }
   return drafts;
 }
@@ -48,12 +53,12 @@ export async function readPskc(
 function requireContainer(root: Element | undefined): void {
   if (root?.name !== 'KeyContainer') {
     throw new Error(
-      `This XML starts with ${quoted(root?.name ?? '')}, not "KeyContainer". Ask the vendor for PSKC (RFC 6030) or CSV.`,
+      `This XML starts with ${named(root?.name ?? '')}, not "KeyContainer". Ask the vendor for PSKC (RFC 6030) or CSV.`,
     );
   }
   const version = root.attributes.Version ?? '';
   if (!/^1\.\d+$/.test(version)) {
-    throw new Error(`The PSKC version ${quoted(version)} is not 1.0. Ask the vendor for RFC 6030.`);
+    throw new Error(`The PSKC version ${named(version)} is not 1.0. Ask the vendor for RFC 6030.`);
   }
 }
 

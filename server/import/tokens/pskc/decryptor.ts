@@ -27,11 +27,10 @@ export class Decryptor {
   private constructor(kind: SecretKind, key: Buffer, macMethod: Element | undefined) {
     this.#kind = kind;
     this.#key = key;
+    // With key wrap, which needs no MAC, some writers give a MAC key but no algorithm.
+    const algorithm = macMethod?.attributes.Algorithm;
     const macKey = find(macMethod, 'MACKey');
-    this.#mac = macKey && {
-      hash: hashNamed(macMethod?.attributes.Algorithm),
-      key: this.#decrypt(macKey),
-    };
+    if (algorithm && macKey) this.#mac = { hash: hashNamed(algorithm), key: this.#decrypt(macKey) };
   }
 
   /** `value` holds an <EncryptedValue> and its <ValueMAC>. */
@@ -51,7 +50,7 @@ export class Decryptor {
   #verify(data: Buffer, mac: Buffer): void {
     if (!this.#mac) {
       throw new Error(
-        'The file has no <MACKey> before its keys, so its MACs cannot be checked. Ask the vendor for a file with one.',
+        'The file has no <MACKey> and algorithm before its keys, so its MACs cannot be checked. Ask the vendor for a file with one.',
       );
     }
     const expected = createHmac(this.#mac.hash, this.#mac.key).update(data).digest();

@@ -1,4 +1,4 @@
-import { quoted, RowFault } from '../../report.ts';
+import { named, RowFault } from '../../report.ts';
 import { type Fields, kindIn, shortLabel } from '../draft.ts';
 import type { Decryptor } from './decryptor.ts';
 import { type PolicyOptions, requirePolicy } from './policy.ts';
@@ -14,7 +14,7 @@ export function fieldsOfPackage(
   const { Algorithm: algorithm = '', Id: id } = key.attributes;
   const kind = kindIn(algorithm);
   if (!kind) {
-    throw new RowFault(`The algorithm ${quoted(algorithm)} is not TOTP or HOTP. Remove this key.`);
+    throw new RowFault(`The algorithm ${named(algorithm)} is not TOTP or HOTP. Remove this key.`);
   }
   requirePolicy(keyPackage, options);
 
@@ -74,7 +74,7 @@ function numberIn(
 function requireUnixTime(time = '0', period = '30', now: number): void {
   if (Number(time) * Number.parseInt(period, 10) * 1000 <= now) return;
   throw new RowFault(
-    `<Time> is ${quoted(time)}, but only tokens that count time from 1970 work. Ask the vendor.`,
+    `<Time> is ${named(time)}, but only tokens that count time from 1970 work. Ask the vendor.`,
   );
 }
 
@@ -82,7 +82,7 @@ function digitsIn(parameters: Element | undefined): string | undefined {
   const format = find(parameters, 'ResponseFormat')?.attributes ?? {};
   const { Encoding: encoding = 'DECIMAL', CheckDigits: checkDigits = 'false' } = format;
   if (encoding.toUpperCase() !== 'DECIMAL') {
-    throw new RowFault(`Codes in ${quoted(encoding)} do not work, only DECIMAL. Remove this key.`);
+    throw new RowFault(`Codes in ${named(encoding)} do not work, only DECIMAL. Remove this key.`);
   }
   if (!/^(false|0)$/i.test(checkDigits)) {
     throw new RowFault('Codes with CheckDigits do not work. Remove this key.');

@@ -1,7 +1,7 @@
 import { pbkdf2 } from 'node:crypto';
 import { promisify } from 'node:util';
 import { figure, MAX_PBKDF2_ITERATIONS } from '../../limits.ts';
-import { quoted } from '../../report.ts';
+import { named } from '../../report.ts';
 import { hashNamed } from './algorithms.ts';
 import { bytesAt, type Element, find, textAt } from './xml.ts';
 
@@ -20,7 +20,7 @@ export async function transportKey(
   if (derived) return { kind: 'passphrase', key: await derive(derived, keyBytes, ask) };
 
   const name = textAt(description, 'KeyName');
-  const text = (await ask('key', name && quoted(name))).replace(/^\s*0x|[\s:-]/gi, '');
+  const text = (await ask('key', name && named(name))).replace(/^\s*0x|[\s:-]/gi, '');
   const key = Buffer.from(text, /^[\da-f]*$/i.test(text) ? 'hex' : 'base64');
   if (key.length !== keyBytes) {
     throw new Error(
@@ -35,7 +35,7 @@ async function derive(derived: Element, keyBytes: number, ask: AskSecret): Promi
   const algorithm = method?.attributes.Algorithm ?? '';
   if (!algorithm.endsWith('#pbkdf2')) {
     throw new Error(
-      `The key derivation ${quoted(algorithm)} is not supported. Ask the vendor for PBKDF2.`,
+      `The key derivation ${named(algorithm)} is not supported. Ask the vendor for PBKDF2.`,
     );
   }
   const parameters = find(method, 'PBKDF2-params');
@@ -56,6 +56,6 @@ async function derive(derived: Element, keyBytes: number, ask: AskSecret): Promi
   const hash = prf ? hashNamed(prf) : 'sha1';
 
   const name = textAt(derived, 'MasterKeyName');
-  const passphrase = await ask('passphrase', name && quoted(name));
+  const passphrase = await ask('passphrase', name && named(name));
   return promisify(pbkdf2)(passphrase, salt, iterations, keyBytes, hash);
 }

@@ -1,6 +1,6 @@
 import { SaxesParser } from 'saxes';
 import { XML_LIMITS } from '../../limits.ts';
-import { type Progress, quoted, RowFault } from '../../report.ts';
+import { named, type Progress, RowFault } from '../../report.ts';
 
 const CHUNK_LENGTH = 65_536;
 
@@ -31,7 +31,7 @@ export function* sectionsOf(xml: string, progress: Progress): Generator<Element>
 
   parser.on('doctype', () => refuse('A DOCTYPE, or an entity, is not allowed in PSKC. Remove it.'));
   parser.on('error', ({ message }) => {
-    const cause = quoted(message.replace(/^\d+:\d+: |\.$/g, ''));
+    const cause = named(message.replace(/^\d+:\d+: |\.$/g, ''));
     refuse(`The XML is damaged: ${cause}. Get a new copy of the file.`);
   });
   parser.on('text', addText);
