@@ -8,8 +8,13 @@ export const LOOPBACK_PATHS = { hello: '/v1/hello', login: '/v1/login' } as cons
 export const SERVER_PATHS = {
   challenge: '/agent/v1/challenge',
   proof: '/agent/v1/proof',
+  presence: '/agent/v1/presence',
+  forget: '/agent/v1/forget',
   completion: '/login/complete',
 } as const;
+
+/** An agent that dies, or loses its network, cannot say that the card left. So its word lapses. */
+export const LEASE = { lifetime: 25_000, renewal: 7000 } as const;
 
 /** Cookies and one-time codes: 256 random bits in base64url. */
 export const TOKEN_PATTERN = /^[\w-]{43}$/;
@@ -21,6 +26,7 @@ export const CHALLENGE_PATTERN = /^[\w.-]{40,14000}$/;
 export type LoginOutcome =
   | { status: 'proved'; code: string }
   | { status: 'cancelled' }
+  | { status: 'not-remembered' }
   | { status: 'failed'; message: string };
 
 export interface LoginLink {

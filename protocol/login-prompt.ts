@@ -7,8 +7,14 @@ const field = z.object({
   name: z.string(),
   label: z.string(),
   kind: z.enum(['password', 'code']),
+  /** Seldom needed, so it is folded away under these words. */
+  onRequest: z.optional(z.string()),
 });
 export type Field = z.infer<typeof field>;
+
+/** One of a user's several tokens. Its id is posted as `token`, or as `send` to be sent a code. */
+const choice = z.object({ id: z.string(), label: z.string(), sent: z.boolean() });
+export type Choice = z.infer<typeof choice>;
 
 const promptMethod = z.object({
   id: z.string(),
@@ -19,8 +25,12 @@ const promptMethod = z.object({
   proved: z.boolean(),
   /** What to type, if it can be typed. */
   fields: z.array(field),
-  /** Whether the agent can do it. */
-  agent: z.boolean(),
+  /** Those that would help here, best first. */
+  choices: z.array(choice),
+  /** If the agent can do it: with what, and whether it needs nothing of the user. */
+  agent: z.optional(z.object({ means: z.string(), silent: z.boolean() })),
+  /** It is checked only once the user is known. */
+  secondary: z.boolean(),
 });
 export type PromptMethod = z.infer<typeof promptMethod>;
 
@@ -35,6 +45,8 @@ export const loginPrompt = z.object({
   /** Where to post typed fields, and where to ask for a challenge. */
   actions: z.object({ form: z.string(), agent: z.string() }),
   csrf: z.string(),
+  /** Why a login that would do elsewhere may be asked for again. */
+  reason: z.optional(z.enum(['account', 'presence'])),
   /** What was wrong with the last attempt. */
   message: z.optional(z.string()),
 });

@@ -13,6 +13,10 @@ export interface Proof extends Strength {
   method: string;
   provedAt: number;
   expiresAt: number;
+  /** Every card's proof has this: until when the card is known to be in its reader, if at all. */
+  presence?: { lease?: string; until: number };
+  /** The remembered device that it came from, and ends with. */
+  device?: string;
 }
 
 export function liveProofs(proofs: readonly Proof[], now: number): Proof[] {

@@ -18,18 +18,25 @@ export interface Requirement {
   loa: number;
   /** The user must belong to every one of these. */
   audiences: readonly Audience[];
+  /** A card must have been used, and counts only while it stays in its reader. */
+  presence?: boolean;
+  /** Older proofs do not count. In milliseconds. */
+  maxAge?: number;
 }
 
 export const ANY_LOGIN: Requirement = { factors: [[]], loa: 0, audiences: [] };
 
 /** The requirement that is met exactly when both are. Combining can therefore never lower one. */
 export function both(a: Requirement, b: Requirement): Requirement {
+  const ages = [a.maxAge, b.maxAge].filter((age) => age !== undefined);
   return {
     factors: a.factors.flatMap((ours) =>
       b.factors.map((theirs) => factorSet([...ours, ...theirs])),
     ),
     loa: Math.max(a.loa, b.loa),
     audiences: [...a.audiences, ...b.audiences],
+    presence: a.presence || b.presence,
+    maxAge: ages.length > 0 ? Math.min(...ages) : undefined,
   };
 }
 

@@ -5,6 +5,8 @@ export interface Asker {
   server: { name: string; origin: string };
   site?: { name: string; origin: string } | undefined;
   account?: string | undefined;
+  /** What it is for, if not a login. In our own words. */
+  purpose?: string | undefined;
 }
 
 export interface CertificateChoice {
@@ -25,6 +27,10 @@ export type Question =
   | { kind: 'pin'; asker: Asker; owner: string; warning?: PinWarning; error?: string }
   | { kind: 'pin-pad'; asker: Asker; owner: string; warning?: PinWarning }
   | { kind: 'passphrase'; asker: Asker; file: string; error?: string }
+  | { kind: 'insert-key'; asker: Asker; problem: string | undefined }
+  | { kind: 'key-password'; asker: Asker; error?: string }
+  | { kind: 'approve-key'; asker: Asker; adding: boolean; error?: string }
+  | { kind: 'touch-key'; asker: Asker }
   | { kind: 'working'; asker: Asker };
 
 /** How a request ended. */
@@ -50,12 +56,26 @@ export interface AgentStatus {
   servers: string[];
 }
 
-export type Screen = Question | Ending | { kind: 'status'; status: AgentStatus; error?: string };
+/** A screen that the user opened. */
+export type Overview =
+  | { kind: 'status'; status: AgentStatus; error?: string }
+  | {
+      kind: 'remembered';
+      logins: { origin: string; account: string }[] | undefined;
+      error?: string;
+    };
+
+export type Screen = Question | Ending | Overview;
 
 /** The same words in the window and in the terminal. */
 export const PIN_WARNINGS: Record<PinWarning, string> = {
   'tries-low': 'A wrong PIN has been entered. Too many will lock the card.',
   'last-try': 'This is your last try. Another wrong PIN will lock the card.',
+};
+
+export const KEY_REQUESTS = {
+  use: 'Tapgate will read a one-time code from your security key, and give it to this server alone.',
+  add: 'Tapgate will write a new credential for this server to your security key. Nothing on the key is replaced.',
 };
 
 export const ENROL_WARNING =

@@ -16,6 +16,12 @@ export const windowAction = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('answer'), serial: z.int(), answer }),
   z.object({ kind: z.literal('add-server'), address }),
   z.object({ kind: z.literal('remove-server'), address }),
+  z.object({ kind: z.literal('show'), screen: z.enum(['status', 'remembered']) }),
+  z.object({
+    kind: z.literal('forget'),
+    origin: address,
+    account: z.string().check(z.maxLength(1000)),
+  }),
   z.object({ kind: z.literal('close') }),
 ]);
 export type WindowAction = z.infer<typeof windowAction>;

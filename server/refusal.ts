@@ -94,6 +94,28 @@ const NOTICES = {
     'It has been cancelled, and nobody was logged in. If someone sent you a link, tell your help ' +
       'desk. If it was you, log in from your default browser.',
   ),
+  'device-forgotten': notice(
+    403,
+    'This device is not remembered',
+    'This device is no longer remembered. Log in another way.',
+  ),
+  'not-remembered': notice(
+    403,
+    'This device cannot be remembered',
+    'A device is remembered only just after a login with two factors.',
+  ),
+  'lease-gone': notice(410, 'That login has ended', START_AGAIN),
+  'not-sent': notice(
+    502,
+    'The code was not sent',
+    'The code could not be sent. Try again, or choose another way.',
+  ),
+  'not-fresh': notice(
+    403,
+    'Confirm that it is you',
+    'A change needs a recent login with your strongest factor. Nothing was changed.',
+  ),
+  'not-changed': notice(409, 'Nothing was changed', 'Go back to your account, and try again.'),
   'no-cookies': notice(
     403,
     'The site could not finish your login',

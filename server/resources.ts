@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { createSecureContext } from 'node:tls';
 import { messageOf } from '../protocol/text.ts';
 import { type CardTrust, loadCardTrust } from './authenticators/card/trust.ts';
+import { type Carriers, loadCarriers } from './authenticators/otp/carriers.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { Sealer } from './sealer.ts';
@@ -12,6 +13,7 @@ export interface Resources {
   sealer: Sealer;
   tls: { cert: Buffer; key: Buffer } | undefined;
   cardTrust: CardTrust | undefined;
+  carriers: Carriers;
 }
 
 export async function loadResources(config: Config): Promise<Resources> {
@@ -20,6 +22,7 @@ export async function loadResources(config: Config): Promise<Resources> {
     sealer: await loadSealer(config),
     tls: await loadTls(config),
     cardTrust: card && (await loadCardTrust(config, card)),
+    carriers: await loadCarriers(config),
   };
 }
 

@@ -1,4 +1,11 @@
-import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  hash,
+  hkdfSync,
+  randomBytes,
+} from 'node:crypto';
 
 const KEY_LINE = /^tapgate-key-v1:([\w-]{43})$/;
 const CIPHER = 'aes-256-gcm';
@@ -15,6 +22,7 @@ export function newKeyFile(): string {
 export class Sealer {
   readonly #key: Buffer;
   readonly #keyId: string;
+  readonly #digestKey: Buffer;
 
   constructor(keyFile: string) {
     const key = KEY_LINE.exec(keyFile.trim())?.[1];
@@ -22,6 +30,13 @@ export class Sealer {
       throw new Error('This is not a Tapgate key. Restore the one that "tapgate init" made.');
     this.#key = Buffer.from(key, 'base64url');
     this.#keyId = hash('sha256', this.#key, 'hex').slice(0, 8);
+    this.#digestKey = Buffer.from(hkdfSync('sha256', this.#key, '', 'tapgate digest', 32));
+  }
+
+  /** A keyed hash, which nobody who has only the database can compute. */
+  digest(data: string | Uint8Array, context: string): string {
+    const mac = createHmac('sha256', this.#digestKey).update(`${context}\0`);
+    return mac.update(data).digest('base64url');
   }
 
   seal(secret: Uint8Array, context: string): string {

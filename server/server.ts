@@ -1,10 +1,5 @@
 import { type Logger, pino } from 'pino';
 import { messageOf } from '../protocol/text.ts';
-import type { Authenticator } from './authenticators/authenticator.ts';
-import { cardAuthenticator } from './authenticators/card/card.ts';
-import { otpAuthenticator } from './authenticators/otp/otp.ts';
-import { TotpTokens } from './authenticators/otp/totp-tokens.ts';
-import { passwordAuthenticator } from './authenticators/password/password.ts';
 import { Chores } from './chores.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
@@ -13,18 +8,11 @@ import { verifyRoute } from './gateways/verify-route.ts';
 import { addressTest } from './http/addresses.ts';
 import { createApp } from './http/app.ts';
 import { Front } from './http/front.ts';
-import { loginRoutes } from './http/login-routes.ts';
-import { sessionRoutes } from './http/session-routes.ts';
-import { AgentLogin } from './login/agent-login.ts';
-import { Challenges } from './login/challenges.ts';
-import { LoginGuide } from './login/next-step.ts';
-import { Throttle } from './login/throttle.ts';
-import { TypedLogin } from './login/typed-login.ts';
-import { loadResources, openDatabase, type Resources } from './resources.ts';
+import { loadResources, openDatabase } from './resources.ts';
 import { EntryCache } from './sessions/entry-cache.ts';
 import { Handover } from './sessions/handover.ts';
 import { Sessions } from './sessions/sessions.ts';
-import type { Store } from './store/store.ts';
+import { addPages } from './web.ts';
 
 /** How long requests that are under way get to finish at shutdown. */
 const GRACE_MS = 2000;
@@ -33,7 +21,6 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-/** The one place where the server's parts are wired together. */
 export async function startServer(
   config: Config,
   {
@@ -43,18 +30,11 @@ export async function startServer(
 ): Promise<RunningServer> {
   const resources = await loadResources(config);
   const store = await openDatabase(config, clock);
-  const authenticators = await createAuthenticators(config, resources, store, clock);
-  const basics = { server: config, store, authenticators, clock, log };
+  const basics = { server: config, store, clock, log };
 
-  const sessions = new Sessions(store, config.sessions, clock);
+  const sessions = new Sessions(store, config.sessions, clock, config.authenticators.staff);
   const cache = new EntryCache(store, config.sessions, clock);
   const handover = new Handover(store);
-  const throttle = new Throttle(store.throttles, config.throttle);
-  const guide = new LoginGuide({ ...basics, sessions, handover });
-  const typedLogin = new TypedLogin({ ...basics, accounts: store.accounts, sessions, throttle });
-  const challenges = new Challenges(resources.sealer, store.oneTime, clock);
-  const agentLogin = new AgentLogin({ ...basics, sessions, guide, challenges });
-
   const front = new Front(config, sessions);
   const isTrustedProxy = addressTest(config.trustedProxies);
   const verify = verifyRoute(new ForwardAuth({ ...basics, cache, handover }), isTrustedProxy, log);
@@ -66,8 +46,7 @@ export async function startServer(
     front,
     log,
   });
-  loginRoutes(app, { ...basics, front, guide, typedLogin, agentLogin });
-  sessionRoutes(app, { ...basics, front, sessions });
+  await addPages(app, { ...basics, resources, sessions, handover, front });
 
   const chores = new Chores(log);
   const close = async (): Promise<void> => {
@@ -100,17 +79,4 @@ export async function startServer(
   });
   log.info({ url: config.url, ...config.listen }, 'listening');
   return { close };
-}
-
-async function createAuthenticators(
-  { authenticators: { password, otp } }: Config,
-  { sealer, cardTrust }: Resources,
-  store: Store,
-  clock: Clock,
-): Promise<Authenticator[]> {
-  return [
-    password && (await passwordAuthenticator(password)),
-    otp && otpAuthenticator(otp, new TotpTokens(store.otpTokens, sealer), clock),
-    cardTrust && cardAuthenticator(cardTrust, store.cardLinks, clock),
-  ].filter((authenticator) => authenticator !== undefined);
 }

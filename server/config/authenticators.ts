@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { otp } from './otp.ts';
 import * as value from './values.ts';
 
 const password = value.section({
@@ -7,11 +8,15 @@ const password = value.section({
 });
 export type PasswordSettings = z.output<typeof password>;
 
-const otp = value.section({
-  grants: value.grants.prefault(['o']),
-  loa: value.loa.default(20),
+const device = value.section({
+  lifetime: value.duration.prefault('30d'),
+  loa: value.loa.default(0),
+  browserCookie: value.flag.default(false),
 });
-export type OtpSettings = z.output<typeof otp>;
+export type DeviceSettings = z.output<typeof device>;
+
+const staff = value.section({ loa: value.loa.default(0) });
+export type StaffSettings = z.output<typeof staff>;
 
 const accountMapping = value
   .section({
@@ -52,16 +57,29 @@ const files = value.list(value.file, '[ca.pem]');
 
 const card = value
   .section({
-    roots: files.min(1, 'List at least one root certificate.'),
+    roots: files.default([]),
     intermediates: files.default([]),
     crls: files.default([]),
     revocation: value.oneOf('required', 'unchecked').default('required'),
-    trust: value.list(trustRule, '"- issuer: ca.pem"').min(1, 'List at least one trust rule.'),
+    trust: value.list(trustRule, '"- issuer: ca.pem"').default([]),
+    registered: value.section({ grants: value.grants, loa: value.loa }).optional(),
   })
-  .refine(({ crls, revocation }) => crls.length > 0 === (revocation === 'required'), {
-    path: ['crls'],
-    message: 'List a CRL from each authority, or list none and set "revocation: unchecked".',
-  });
+  .refine(({ roots, trust, registered }) => roots.length > 0 || (registered && !trust.length), {
+    path: ['roots'],
+    message: 'List at least one root certificate.',
+  })
+  .refine(({ roots, trust }) => trust.length > 0 || roots.length === 0, {
+    path: ['trust'],
+    message: 'List at least one trust rule.',
+  })
+  .refine(
+    ({ roots, crls, revocation }) =>
+      !roots.length || crls.length > 0 === (revocation === 'required'),
+    {
+      path: ['crls'],
+      message: 'List a CRL from each authority, or list none and set "revocation: unchecked".',
+    },
+  );
 export type CardSettings = z.output<typeof card>;
 
 /** A bare `password:` line switches the authenticator on with its defaults. */
@@ -72,7 +90,13 @@ function switchedOn<Settings extends z.ZodType>(
 }
 
 export const authenticators = value
-  .section({ password: switchedOn(password), otp: switchedOn(otp), card: card.optional() })
+  .section({
+    password: switchedOn(password),
+    otp: switchedOn(otp),
+    card: card.optional(),
+    device: switchedOn(device),
+    staff: switchedOn(staff),
+  })
   .refine(
     (all) => all.password || all.card,
     'Add "password" or "card": without one of them nobody can log in.',

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { authenticators } from './authenticators.ts';
+import { BASIC_TYPES } from './otp.ts';
 import { requireOwnHosts, sites } from './sites.ts';
 import * as value from './values.ts';
 
@@ -35,6 +36,13 @@ export const configSchema = value
       })
       .prefault({}),
     authenticators,
+    account: value
+      .section({
+        freshFor: value.duration.prefault('10m'),
+        loa: value.loa.default(0),
+        tokens: value.list(value.oneOf(...BASIC_TYPES), '[app, key]').default([...BASIC_TYPES]),
+      })
+      .prefault({}),
     sites: sites.prefault([]),
   })
   .refine(({ url, tls }) => !tls || url.startsWith('https:'), {

@@ -27,6 +27,7 @@ const ruleSettings = value.section({
     .max(16, 'List at most 16 alternatives.')
     .optional(),
   loa: value.loa.optional(),
+  presence: value.flag.optional(),
   users: value.list(value.login, '[demo]').optional(),
   groups: value.list(value.group, '[staff]').optional(),
 });
@@ -44,9 +45,9 @@ const rule = ruleSettings.transform(({ path, access, ...conditions }, context): 
 });
 
 function loginAccess(conditions: Omit<z.output<typeof ruleSettings>, 'path' | 'access'>): Access {
-  const { factors = ANY_LOGIN.factors, loa = 0, users, groups } = conditions;
+  const { factors = ANY_LOGIN.factors, loa = 0, presence, users, groups } = conditions;
   const audiences = users || groups ? [{ users: users ?? [], groups: groups ?? [] }] : [];
-  return { kind: 'login', requirement: { factors, loa, audiences } };
+  return { kind: 'login', requirement: { factors, loa, audiences, presence } };
 }
 
 function rejectRepeats(keys: string[], key: string, fix: string, context: z.RefinementCtx): void {

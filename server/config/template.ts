@@ -35,7 +35,14 @@ authenticators:
     loa: 10
   otp:
     grants: [o15]
-    loa: 20
+    loa: 15
+    # types:  # a token's type can give it a worth of its own
+    #   fob: { label: Key fob, grants: [o20], loa: 20 }
+    # email: { host: smtp.example.edu, from: login@example.edu, grants: [o10], loa: 10 }
+    # sms: { command: [/usr/local/bin/send-sms] }
+  device:  # "remember this device", which grants d
+    lifetime: 30d
+  staff:  # "tapgate user verify", which grants h
   # card:
   #   roots: [root-ca.pem]
   #   intermediates: [card-ca.pem]

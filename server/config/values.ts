@@ -64,6 +64,8 @@ export const origin = parsed(
     'Plain http is for *.localhost only.',
 );
 
+export const flag = z.boolean('Write true or false.');
+
 export const loa = wholeNumber(0, 1000);
 
 export const factor = parsed(

@@ -11,7 +11,10 @@ export class TokenCookie {
   readonly name: string;
   readonly #secure: boolean;
 
-  constructor(purpose: 'login' | 'flow' | 'site' | 'binding', origin: string) {
+  constructor(
+    purpose: 'login' | 'flow' | 'site' | 'binding' | 'device' | 'remember',
+    origin: string,
+  ) {
     this.#secure = origin.startsWith('https:');
     this.name = `${this.#secure ? '__Host-' : ''}tapgate-${purpose}`;
   }

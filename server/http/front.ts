@@ -1,16 +1,25 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { isCsrfToken } from '../login/csrf.ts';
+import { parseLoginRequest } from '../login/request.ts';
 import type { Form } from '../login/typed-login.ts';
-import type { Browser } from '../login/visit.ts';
+import type { Browser, Visit } from '../login/visit.ts';
 import { type Page, renderPage } from '../pages/layout.tsx';
 import { type RefusalDetails, refusalPage } from '../pages/notices.tsx';
+import type { Sites } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';
 import { newToken } from '../tokens.ts';
+import { browserName } from './browser-name.ts';
 import { TokenCookie } from './cookies.ts';
 
 const formFields = z.record(z.string(), z.string().max(1024));
+
+interface Server {
+  name: string;
+  url: string;
+  sites: Sites;
+}
 
 export function wantsJson(request: FastifyRequest): boolean {
   return request.headers.accept?.startsWith('application/json') ?? false;
@@ -23,15 +32,17 @@ export function queryOf({ url }: FastifyRequest): URLSearchParams {
 
 /** What every page route needs: the browser's cookies, its form, and a way to answer. */
 export class Front {
-  readonly #server: { name: string; url: string };
+  readonly deviceCookie: TokenCookie;
+  readonly #server: Server;
   readonly #sessions: Sessions;
   readonly #loginCookie: TokenCookie;
   readonly #flowCookie: TokenCookie;
 
-  constructor(server: { name: string; url: string }, sessions: Sessions) {
+  constructor(server: Server, sessions: Sessions) {
     this.#server = server;
     this.#sessions = sessions;
     this.#loginCookie = new TokenCookie('login', server.url);
+    this.deviceCookie = new TokenCookie('device', server.url);
     this.#flowCookie = new TokenCookie('flow', server.url);
   }
 
@@ -44,7 +55,19 @@ export class Front {
       reply.header('set-cookie', this.#flowCookie.set(flow));
     }
     const login = await this.#sessions.find(this.#loginCookie.read(cookie));
-    return { address: request.ip, flow, login };
+    const browser = browserName(request.headers['user-agent']);
+    return {
+      address: request.ip,
+      browser,
+      flow,
+      login,
+      deviceCookie: this.deviceCookie.read(cookie),
+    };
+  }
+
+  async visit(request: FastifyRequest, reply: FastifyReply): Promise<Visit> {
+    const asked = parseLoginRequest(queryOf(request).toString(), this.#server.sites);
+    return { ...(await this.browser(request, reply)), request: asked };
   }
 
   /** The posted form, if it came from one of our pages in this browser. */

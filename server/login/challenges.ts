@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import type { Strength } from '../../protocol/proofs.ts';
 import type { Clock } from '../clock.ts';
 import { Refusal } from '../refusal.ts';
 import type { Sealer } from '../sealer.ts';
@@ -8,17 +7,18 @@ import type { OneTimeStore } from '../store/one-time.ts';
 const LIFETIME_MS = 120_000;
 const PURPOSE = 'challenge';
 
-/** Which browser asked, with which method, on the way to where. */
-export interface Errand {
+/** Which browser asked, for which errand, on the way to where. */
+export interface Origination {
   flowHash: string;
-  method: string;
+  /** The session that the browser had, if any. Only that one can collect the result. */
+  sessionId: string | undefined;
+  errand: string;
   query: string;
 }
 
-export interface Challenge extends Errand {
+export interface Challenge<State = unknown> extends Origination {
   account: string | undefined;
-  /** What the method would have to be worth to be of use. */
-  wanted: Strength[];
+  state: State;
   nonce: string;
   expiresAt: number;
 }

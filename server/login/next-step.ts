@@ -1,22 +1,30 @@
-import type { LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
-import { liveProofs, type Strength } from '../../protocol/proofs.ts';
-import type { Requirement } from '../../protocol/requirement.ts';
+import type { LoginPrompt } from '../../protocol/login-prompt.ts';
+import type { Strength } from '../../protocol/proofs.ts';
+import { both, type Requirement } from '../../protocol/requirement.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import type { Clock } from '../clock.ts';
-import { type Decision, decide, type Offer, type Route } from '../policy/decide.ts';
+import type { Settings } from '../config/schema.ts';
+import { type Decision, decide } from '../policy/decide.ts';
 import { Refusal } from '../refusal.ts';
 import type { Handover } from '../sessions/handover.ts';
-import type { Login, Sessions } from '../sessions/sessions.ts';
-import { csrfToken } from './csrf.ts';
-import type { LoginRequest } from './request.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { bestOf } from './best-factor.ts';
+import { type OfferedOption, promptFor } from './prompt.ts';
 import type { Visit } from './visit.ts';
 
 export type NextStep =
-  | { kind: 'redirect'; location: string }
+  | { kind: 'enter' /** Gives the address to send the browser to. */; enter(): Promise<string> }
   | { kind: 'prompt'; prompt: LoginPrompt }
   | { kind: 'refuse'; refusal: Refusal; needs: Pick<Requirement, 'factors' | 'loa'> | undefined };
 
+export interface Assessment {
+  requirement: Requirement;
+  decision: Decision<OfferedOption>;
+  offers: OfferedOption[];
+}
+
 export interface GuideParts {
+  account: Settings['account'];
   authenticators: readonly Authenticator[];
   sessions: Sessions;
   handover: Handover;
@@ -31,26 +39,40 @@ export class LoginGuide {
     this.#parts = parts;
   }
 
-  async assess({ login, request }: Visit): Promise<{ decision: Decision; offers: Offer[] }> {
-    const offers: Offer[] = [];
-    for (const { method, secondary, offers: offersFor } of this.#parts.authenticators) {
-      for (const worth of await offersFor(login?.account)) {
-        offers.push({ ...worth, method, secondary });
+  async assess(visit: Visit): Promise<Assessment> {
+    const { login, request } = visit;
+    const { authenticators, account: settings, clock } = this.#parts;
+    const counting = authenticators.filter(({ standIn }) => !(standIn && request.forAccount));
+
+    const offers: OfferedOption[] = [];
+    for (const { method, secondary, offers: offersFor } of counting) {
+      for (const option of await offersFor(login?.account, visit)) {
+        offers.push({ ...option, method, secondary });
       }
     }
-    const subject = { user: login?.account, proofs: login?.session.proofs ?? [], offers };
-    return { decision: decide(request.requirement, subject, this.#parts.clock()), offers };
+    let { requirement } = request;
+    let proofs = login?.session.proofs ?? [];
+    if (login && request.forAccount) {
+      const best = await bestOf(login.account, counting, offers, settings);
+      requirement = both(requirement, best);
+      proofs = proofs.filter((proof) => counting.some(({ method }) => method === proof.method));
+    }
+    const decision = decide(requirement, { user: login?.account, proofs, offers }, clock());
+    return { requirement, decision, offers };
   }
 
   async next(visit: Visit): Promise<NextStep> {
-    const { decision, offers } = await this.assess(visit);
+    const { authenticators, clock } = this.#parts;
+    const { requirement, decision, offers } = await this.assess(visit);
     switch (decision.kind) {
       case 'allow':
-        return { kind: 'redirect', location: await this.#enter(visit, decision) };
-      case 'challenge':
-        return { kind: 'prompt', prompt: this.#prompt(visit, decision.routes, offers) };
+        return { kind: 'enter', enter: () => this.#enter(visit, decision) };
+      case 'challenge': {
+        const situation = { authenticators, routes: decision.routes, offers, now: clock() };
+        return { kind: 'prompt', prompt: promptFor(visit, situation) };
+      }
       case 'unattainable': {
-        const needs = decision.reason === 'not-permitted' ? undefined : visit.request.requirement;
+        const needs = decision.reason === 'not-permitted' ? undefined : requirement;
         return { kind: 'refuse', refusal: new Refusal(decision.reason), needs };
       }
     }
@@ -58,7 +80,7 @@ export class LoginGuide {
 
   async #enter({ login, request }: Visit, { factors, loa }: Strength): Promise<string> {
     const { destination, binding } = request;
-    if (!login || !destination) return '/';
+    if (!login || !destination) return request.forAccount ? '/account' : '/';
     // From a bookmark there is no binding. The site's host will make one, and send the user back.
     if (!binding) return destination.url;
 
@@ -72,41 +94,4 @@ export class LoginGuide {
     };
     return this.#parts.handover.begin({ entry, binding, returnTo: destination.url });
   }
-
-  #prompt({ login, request, flow }: Visit, routes: Route[], offers: Offer[]): LoginPrompt {
-    const methodLists = routes.map((route) => [...new Set(route.map((offer) => offer.method))]);
-    const site = request.destination?.site;
-    return {
-      site: site && { name: site.name, origin: site.origin },
-      account: login?.account.login,
-      methods: this.#methods(login, methodLists.flat(), offers),
-      routes: [...new Map(methodLists.map((methods) => [methods.join(), methods])).values()],
-      actions: actionsFor(request),
-      csrf: csrfToken(flow),
-    };
-  }
-
-  #methods(login: Login | undefined, needed: string[], offers: Offer[]): PromptMethod[] {
-    const proofs = liveProofs(login?.session.proofs ?? [], this.#parts.clock());
-    return this.#parts.authenticators.flatMap(({ method, label, typed, agent }) => {
-      const proved = proofs.some((proof) => proof.method === method);
-      let state: PromptMethod['state'];
-      if (needed.includes(method)) state = 'needed';
-      else if (proved) state = 'done';
-      else if (offers.some((offer) => offer.method === method)) state = 'optional';
-      else return [];
-      return {
-        id: method,
-        label,
-        state,
-        proved,
-        fields: typed?.fields ?? [],
-        agent: Boolean(agent),
-      };
-    });
-  }
-}
-
-function actionsFor({ query }: LoginRequest): LoginPrompt['actions'] {
-  return { form: `/login${query}`, agent: `/login/agent${query}` };
 }

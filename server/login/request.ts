@@ -19,6 +19,8 @@ export interface LoginRequest {
   /** Ties the handover to the browser that the site's host saw. */
   binding: string | undefined;
   requirement: Requirement;
+  /** The login is for changing the account, which needs whatever is best for that user. */
+  forAccount: boolean;
   /** Empty, or starting with `?`. */
   query: string;
 }
@@ -39,11 +41,14 @@ export function parseLoginRequest(query: string, sites: Sites): LoginRequest {
   const binding = read('bind');
   if (binding !== undefined && !isToken(binding)) throw badParameter('bind', 'is damaged');
   const extra = parseExtra(read('factors'), read('loa'));
+  const purpose = read('for');
+  if (purpose && (purpose !== 'account' || destination)) throw badParameter('for', 'is not known');
 
   return {
     destination,
     binding,
     requirement: both(destination ? requirementOf(destination) : ANY_LOGIN, extra),
+    forAccount: purpose === 'account',
     query: kept.size > 0 ? `?${kept}` : '',
   };
 }

@@ -16,7 +16,7 @@ export interface Guess {
 }
 
 /**
- * Limits guesses at typed secrets. Cards are never counted here, and a browser that has proved
+ * Limits guesses at secrets. Cards are never counted here, and a browser that has proved
  * another factor has an allowance of its own, so a stranger's guesses cannot shut out a card holder.
  */
 export class Throttle {
@@ -30,10 +30,10 @@ export class Throttle {
   }
 
   /** The try is counted first and given back on success, so parallel guesses gain nothing. */
-  guess<T>(guess: Guess, check: () => Promise<T | undefined>): Promise<T | undefined> {
+  guess<T>(guess: Guess, check: () => Promise<T>): Promise<T> {
     return this.#inTurn(guess.login, async () => {
       const allowances = this.#allowancesFor(guess);
-      await this.#take(allowances);
+      await requireAllowance(this.#store, allowances, 'There have been too many tries.');
       const result = await check();
       if (result !== undefined) await this.#store.giveBack(allowances);
       return result;
@@ -49,13 +49,6 @@ export class Throttle {
       { key: `pair ${network} ${login}`, limit: perAccountAndAddress, window },
       { key: `account ${login}`, limit: perAccount, window },
     ];
-  }
-
-  async #take(allowances: Allowance[]): Promise<void> {
-    const minutes = Math.ceil((await this.#store.take(allowances)) / 60_000);
-    if (minutes === 0) return;
-    const wait = minutes === 1 ? 'a minute' : `${minutes} minutes`;
-    throw new Refusal('throttled', `There have been too many tries. Try again in ${wait}.`);
   }
 
   /** One account's tries run in turn, or right answers still being checked would use it up. */
@@ -77,4 +70,15 @@ export class Throttle {
       if (--queue.length === 0) this.#queues.delete(login);
     }
   }
+}
+
+export async function requireAllowance(
+  store: ThrottleStore,
+  allowances: Allowance[],
+  complaint: string,
+): Promise<void> {
+  const minutes = Math.ceil((await store.take(allowances)) / 60_000);
+  if (minutes === 0) return;
+  const wait = minutes === 1 ? 'a minute' : `${minutes} minutes`;
+  throw new Refusal('throttled', `${complaint} Try again in ${wait}.`);
 }

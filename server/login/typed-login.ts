@@ -1,9 +1,9 @@
-import type { Logger } from 'pino';
 import { normaliseLogin } from '../account-names.ts';
 import type { Authenticator, TypedCheck } from '../authenticators/authenticator.ts';
 import { Refusal } from '../refusal.ts';
-import type { Login, Sessions } from '../sessions/sessions.ts';
+import type { Login } from '../sessions/sessions.ts';
 import type { AccountStore } from '../store/accounts.ts';
+import type { Steps } from './steps.ts';
 import type { Throttle } from './throttle.ts';
 import type { Visit } from './visit.ts';
 
@@ -13,14 +13,15 @@ export interface TypedResult {
   /** With every step that passed, even if a later one failed. */
   login: Login | undefined;
   failure?: { status: number; message: string };
+  /** Says where a code was sent. */
+  notice?: string;
 }
 
 export interface TypedLoginParts {
   authenticators: readonly Authenticator[];
   accounts: AccountStore;
-  sessions: Sessions;
+  steps: Steps;
   throttle: Throttle;
-  log: Logger;
 }
 
 type Typed = Authenticator & { typed: TypedCheck };
@@ -43,6 +44,14 @@ export class TypedLogin {
     const typedName = form.login?.trim();
     if (login && typedName && normaliseLogin(typedName) !== login.account.login) {
       throw new Refusal('other-user');
+    }
+    if (form.send && login) {
+      try {
+        return { login, notice: await this.#send(login, visit.flow, form) };
+      } catch (error) {
+        if (error instanceof Refusal) return failed(error.status, error.message);
+        throw error;
+      }
     }
     const name = login?.account.login ?? typedName;
     if (!name) return failed(400, 'Enter your user name.');
@@ -68,25 +77,30 @@ export class TypedLogin {
     return { login };
   }
 
+  async #send({ account }: Login, flow: string, { send = '' }: Form): Promise<string> {
+    for (const { offers, typed } of this.#parts.authenticators) {
+      const theirs = (await offers(account)).some(({ choice }) => choice?.id === send);
+      if (theirs && typed?.send) return typed.send(account, send, flow);
+    }
+    throw new Refusal('bad-request', 'A code cannot be sent that way. Choose another.');
+  }
+
   async #check(
-    { login, flow, address, request }: Visit,
+    visit: Visit,
     { method, typed }: Typed,
     typedName: string,
     form: Form,
   ): Promise<Login | undefined> {
-    const { accounts, throttle, sessions, log } = this.#parts;
+    const { accounts, throttle, steps } = this.#parts;
+    const { login, flow, address } = visit;
     const name = normaliseLogin(typedName) ?? '';
     const account = await accounts.findEnabled(name);
     const guess = { method, login: name, address, known: Boolean(login) };
-    const worth = await throttle.guess(guess, () => typed.verify(account, form));
+    const worth = await throttle.guess(guess, () => typed.verify(account, form, flow));
 
+    if (worth && account) return steps.passed(visit, { ...worth, method, account });
     // An unknown name is not logged: it is often a password in the wrong field.
-    const event = { method, user: account?.login, address };
-    if (!worth || !account) return void log.warn(event, 'wrong secret');
-
-    const origin = request.destination?.site.origin;
-    const next = await sessions.prove({ login, flow }, { ...worth, method, account, origin });
-    log.info({ ...event, ...worth }, 'factor proved');
-    return next;
+    await steps.failed({ method, user: account?.login, address }, guess.known);
+    return undefined;
   }
 }

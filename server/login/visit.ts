@@ -3,7 +3,8 @@ import type { LoginRequest } from './request.ts';
 
 /** A browser, as the login server sees it. */
 export interface Browser extends CookieHolder {
-  address: string;
+  /** From a browser that was remembered without an agent. */
+  deviceCookie: string | undefined;
 }
 
 /** A browser on its way somewhere. */

@@ -6,10 +6,11 @@ export interface Page {
   content: ComponentChildren;
   /** Load the script that talks to the agent. */
   agent?: boolean;
+  wide?: boolean;
 }
 
 /** Preact escapes all text and attributes, so nothing that a user wrote can become markup. */
-export function renderPage(serverName: string, { title, content, agent }: Page): string {
+export function renderPage(serverName: string, { title, content, agent, wide }: Page): string {
   const html = (
     <html lang="en">
       <head>
@@ -20,7 +21,7 @@ export function renderPage(serverName: string, { title, content, agent }: Page):
         <link rel="stylesheet" href="/assets/pages.css" />
         {agent && <script src="/assets/agent.js" defer />}
       </head>
-      <body>
+      <body class={wide ? 'wide' : undefined}>
         <header>
           <img src="/assets/logo.svg" alt="" width="28" height="28" />
           {serverName}
@@ -34,4 +35,12 @@ export function renderPage(serverName: string, { title, content, agent }: Page):
 
 export function Csrf({ token }: { token: string }): VNode {
   return <input type="hidden" name="csrf" value={token} />;
+}
+
+export function Alert({ text }: { text: string | undefined }): VNode | null {
+  return text ? (
+    <p class="note error" role="alert">
+      {text}
+    </p>
+  ) : null;
 }

@@ -30,6 +30,11 @@ export function refusalPage(refusal: Refusal, { account, needs, back }: RefusalD
           Go to {back.site.name}
         </a>
       )}
+      {(refusal.code === 'not-fresh' || refusal.code === 'not-changed') && (
+        <a class="button" href="/account">
+          Go to your account
+        </a>
+      )}
       {account && (
         <p class="quiet">
           You are logged in as {account}. <a href="/logout">Log out</a>
@@ -46,7 +51,7 @@ export function openAgentPage(link: string, back: string): Page {
   const content = (
     <>
       <h1>{title}</h1>
-      <p>The Tapgate app asks for your PIN, then opens the site in your default browser.</p>
+      <p>The Tapgate app takes it from here, then returns you to your default browser.</p>
       <a class="button" href={link}>
         Open Tapgate
       </a>
@@ -73,6 +78,9 @@ export function homePage(account: string, methods: string[], held: Strength): Pa
         <dt>Assurance</dt>
         <dd>Level {held.loa}</dd>
       </dl>
+      <a class="button secondary" href="/account">
+        Your account
+      </a>
       <a class="button secondary" href="/logout">
         Log out
       </a>

@@ -34,10 +34,15 @@ export class EntryCache {
     return this.#entries.size;
   }
 
-  /** Undefined means "ask `load`": an entry that looks idle here may be busy at another site. */
+  /**
+   * Undefined means "ask `load`": an entry that looks idle here may be busy at another site, and a
+   * lease that has run out here may have been renewed.
+   */
   peek(cookieHash: string, now: number): LiveEntry | undefined {
     const entry = now < this.#trustedUntil ? this.#entries.get(cookieHash) : undefined;
-    return entry && isLive(entry, this.#limits, now) ? entry : undefined;
+    if (!entry || !isLive(entry, this.#limits, now)) return undefined;
+    const lapsed = entry.proofs.some(({ presence }) => presence?.until && presence.until <= now);
+    return lapsed ? undefined : entry;
   }
 
   async load(cookieHash: string): Promise<LiveEntry | undefined> {

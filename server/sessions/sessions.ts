@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type FactorSet, factorSet, withImplied } from '../../protocol/factors.ts';
-import { liveProofs, type Strength } from '../../protocol/proofs.ts';
+import { liveProofs, type Proof } from '../../protocol/proofs.ts';
+import { staffProof } from '../authenticators/staff.ts';
 import type { Clock } from '../clock.ts';
+import type { StaffSettings } from '../config/authenticators.ts';
 import { Refusal } from '../refusal.ts';
 import type { Account } from '../store/accounts.ts';
 import type { Session } from '../store/sessions.ts';
@@ -28,10 +30,12 @@ export interface CookieHolder {
   /** The flow cookie: a secret of this browser's, which forms and challenges are bound to. */
   flow: string;
   login: Login | undefined;
+  address: string;
+  /** In words, such as "Firefox on Linux". */
+  browser: string;
 }
 
-export interface Step extends Strength {
-  method: string;
+export interface Step extends Omit<Proof, 'provedAt' | 'expiresAt'> {
   account: Account;
   /** The site that the user is on the way to. */
   origin: string | undefined;
@@ -49,8 +53,15 @@ export class Sessions {
   readonly #store: Pick<Store, 'sessions' | 'accounts'>;
   readonly #limits: SessionLimits;
   readonly #clock: Clock;
+  readonly #staff: StaffSettings | undefined;
 
-  constructor(store: Pick<Store, 'sessions' | 'accounts'>, limits: SessionLimits, clock: Clock) {
+  constructor(
+    store: Pick<Store, 'sessions' | 'accounts'>,
+    limits: SessionLimits,
+    clock: Clock,
+    staff?: StaffSettings,
+  ) {
+    this.#staff = staff;
     this.#store = store;
     this.#limits = limits;
     this.#clock = clock;
@@ -77,14 +88,21 @@ export class Sessions {
   }
 
   /** Starts a session or adds to one. The cookie is new either way, so an old copy gains nothing. */
-  async prove({ login: current, flow }: CookieHolder, step: Step): Promise<Login> {
+  async prove(
+    { login: current, flow, address, browser }: CookieHolder,
+    step: Step,
+  ): Promise<Login> {
     const { account } = step;
     if (current && current.account.login !== account.login) throw new Refusal('other-user');
 
     const cookie = newToken();
     const before = current?.session ?? this.#emptySession(account.login);
     const hashes = { cookieHash: hashToken(cookie), flowHash: hashToken(flow) };
-    const session = { ...withStep(before, step, this.#clock()), ...hashes };
+    const now = this.#clock();
+    const session = { ...withStep(before, step, now), ...hashes, address, browser };
+    if (!current && this.#staff && now < account.verifiedUntil) {
+      session.proofs.push(staffProof(this.#staff, account, now));
+    }
     if (!current) await this.#store.sessions.add(session);
     else if (!(await this.#store.sessions.replace(before, session))) {
       throw new Refusal('session-changed');
@@ -92,7 +110,11 @@ export class Sessions {
 
     // A password reset ends sessions, but cannot see one whose password was still being checked.
     const stored = await this.#store.accounts.findEnabled(account.login);
-    if (!stored || stored.passwordHash !== account.passwordHash) {
+    if (
+      !stored ||
+      stored.passwordHash !== account.passwordHash ||
+      stored.verifiedUntil !== account.verifiedUntil
+    ) {
       await this.#store.sessions.remove(session);
       throw new Refusal('session-changed');
     }
@@ -119,6 +141,8 @@ export class Sessions {
       login,
       proofs: [],
       fresh: undefined,
+      address: '',
+      browser: '',
       createdAt: now,
       lastSeenAt: now,
       expiresAt: now + this.#limits.lifetime,
@@ -132,15 +156,25 @@ function freshFactors({ fresh }: Session, origin: string | undefined, now: numbe
 
 /** A step never extends the hard limit, and a repeated one replaces its earlier proof. */
 function withStep(session: Session, step: Step, now: number): Session {
-  const { method, factors, loa, origin } = step;
+  const { method, factors, loa, presence, device, origin } = step;
+  const proof = {
+    method,
+    factors,
+    loa,
+    presence,
+    device,
+    provedAt: now,
+    expiresAt: session.expiresAt,
+  };
+  const kindOf = (one: Proof): unknown => [one.method, one.factors, one.loa, !one.presence?.lease];
   const others = liveProofs(session.proofs, now).filter(
-    (old) => !isDeepStrictEqual([old.method, old.factors, old.loa], [method, factors, loa]),
+    (old) => !isDeepStrictEqual(kindOf(old), kindOf(proof)),
   );
   const earlier = freshFactors(session, origin, now);
   const until = session.fresh && earlier.length > 0 ? session.fresh.until : now + FRESH_MS;
   return {
     ...session,
-    proofs: [...others, { method, factors, loa, provedAt: now, expiresAt: session.expiresAt }],
+    proofs: [...others, proof],
     fresh: origin ? { origin, factors: factorSet([...earlier, ...factors]), until } : undefined,
     lastSeenAt: now,
   };

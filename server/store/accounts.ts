@@ -1,4 +1,4 @@
-import type { Selectable } from 'kysely';
+import type { Selectable, Updateable } from 'kysely';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import type { ChangeFeed } from './changes.ts';
@@ -7,6 +7,10 @@ import type { Database, Tables } from './tables.ts';
 export interface Account extends Identity {
   passwordHash: string | undefined;
   disabled: boolean;
+  /** The level of the best card from a trusted authority that has logged in to it. */
+  bestCardLoa: number | undefined;
+  /** Until then, staff vouch for the user, and each login gains `h`. */
+  verifiedUntil: number;
 }
 
 export class AccountStore {
@@ -21,7 +25,11 @@ export class AccountStore {
   }
 
   /** False if the name is taken. */
-  async add({ login, groups, passwordHash }: Omit<Account, 'disabled'>): Promise<boolean> {
+  async add({
+    login,
+    groups,
+    passwordHash,
+  }: Pick<Account, 'login' | 'groups' | 'passwordHash'>): Promise<boolean> {
     const { numInsertedOrUpdatedRows } = await this.#db
       .insertInto('accounts')
       .values({
@@ -59,9 +67,33 @@ export class AccountStore {
     );
   }
 
-  /** Ends the user's sessions too, since whoever knew the old password may hold one. */
+  /** Ends sessions and voids remembered devices, since whoever knew the old one may hold them. */
   setPassword(login: string, passwordHash: string): Promise<void> {
-    return this.#updateAndLogOut(login, { password_hash: passwordHash });
+    return this.#updateAndLogOut(login, {
+      password_hash: passwordHash,
+      devices_valid_after: this.#clock(),
+    });
+  }
+
+  /** The threshold only ever moves forward. */
+  async voidDevicesBefore(login: string, time: number): Promise<void> {
+    await this.#changes.about(login, (db) =>
+      db
+        .updateTable('accounts')
+        .set({ devices_valid_after: time })
+        .where('login', '=', login)
+        .where('devices_valid_after', '<', time)
+        .execute(),
+    );
+  }
+
+  /** Ends the user's sessions, so that none keeps an `h` that was withdrawn, or lacks a new one. */
+  setVerifiedUntil(login: string, time: number): Promise<void> {
+    return this.#updateAndLogOut(login, { verified_until: time });
+  }
+
+  setBestCardLoa(login: string, loa: number | undefined): Promise<void> {
+    return update(this.#db, login, { best_card_loa: loa ?? null });
   }
 
   disable(login: string): Promise<void> {
@@ -78,7 +110,7 @@ export class AccountStore {
     );
   }
 
-  #updateAndLogOut(login: string, columns: Partial<Tables['accounts']>): Promise<void> {
+  #updateAndLogOut(login: string, columns: Updateable<Tables['accounts']>): Promise<void> {
     return this.#changes.about(login, async (db) => {
       await update(db, login, columns);
       await db.deleteFrom('sessions').where('login', '=', login).execute();
@@ -89,7 +121,7 @@ export class AccountStore {
 async function update(
   db: Database,
   login: string,
-  columns: Partial<Tables['accounts']>,
+  columns: Updateable<Tables['accounts']>,
 ): Promise<void> {
   await db.updateTable('accounts').set(columns).where('login', '=', login).execute();
 }
@@ -100,5 +132,7 @@ function toAccount(row: Selectable<Tables['accounts']>): Account {
     groups: JSON.parse(row.group_names),
     passwordHash: row.password_hash ?? undefined,
     disabled: row.disabled !== 0,
+    bestCardLoa: row.best_card_loa ?? undefined,
+    verifiedUntil: row.verified_until,
   };
 }

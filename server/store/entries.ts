@@ -1,6 +1,7 @@
 import type { FactorSet } from '../../protocol/factors.ts';
 import type { Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
+import { readProofs } from './stored-proofs.ts';
 import type { Database } from './tables.ts';
 
 /** A session's admission to one site. The site's service cookie names it. */
@@ -64,7 +65,7 @@ export class EntryStore {
         sessionFactors: JSON.parse(row.session_factors),
         ceiling: JSON.parse(row.ceiling),
         user: { login: row.login, groups: JSON.parse(row.group_names) },
-        proofs: JSON.parse(row.proofs),
+        proofs: await readProofs(this.#db, row.proofs),
         lastSeenAt: row.last_seen_at,
         expiresAt: row.expires_at,
       }

@@ -37,6 +37,27 @@ export class OneTimeStore {
     return row !== undefined;
   }
 
+  /** Sets the one answer that `name` will take, in place of any earlier one. */
+  async expect(purpose: string, name: string, answer: string, until: number): Promise<void> {
+    const expected = { content: hashToken(name + answer), expires_at: until };
+    await this.#db
+      .insertInto('one_time_values')
+      .values({ hash: hashToken(name), purpose, ...expected })
+      .onConflict((conflict) => conflict.column('hash').doUpdateSet(expected))
+      .execute();
+  }
+
+  /** True once, for the right answer. A wrong one changes nothing. */
+  async answer(purpose: string, name: string, answer: string): Promise<boolean> {
+    const expected = { hash: hashToken(name), purpose, content: hashToken(name + answer) };
+    const { numDeletedRows } = await this.#db
+      .deleteFrom('one_time_values')
+      .where((where) => where.and(expected))
+      .where('expires_at', '>', this.#clock())
+      .executeTakeFirstOrThrow();
+    return numDeletedRows === 1n;
+  }
+
   /** A code that was issued for one purpose is unknown to every other. */
   of<T>(purpose: string, lifetime: number): OneTimeValues<T> {
     const [db, clock] = [this.#db, this.#clock];

@@ -2,6 +2,7 @@ import type { Selectable } from 'kysely';
 import type { FactorSet } from '../../protocol/factors.ts';
 import type { Proof } from '../../protocol/proofs.ts';
 import type { ChangeFeed } from './changes.ts';
+import { readProofs } from './stored-proofs.ts';
 import type { Database, Tables } from './tables.ts';
 
 /** Factors proved on the way to a site, which become the session factors of the entry to it. */
@@ -19,6 +20,9 @@ export interface Session {
   login: string;
   proofs: Proof[];
   fresh: FreshFactors | undefined;
+  /** Where its last step came from, so that its user can tell it from others. */
+  address: string;
+  browser: string;
   createdAt: number;
   lastSeenAt: number;
   expiresAt: number;
@@ -40,12 +44,15 @@ export class SessionStore {
   async find(cookieHash: string): Promise<Session | undefined> {
     const query = this.#db.selectFrom('sessions').selectAll().where('cookie_hash', '=', cookieHash);
     const row = await query.executeTakeFirst();
-    return row && toSession(row);
+    return row && toSession(this.#db, row);
   }
 
-  async withFlow(flowHash: string): Promise<Session[]> {
-    const query = this.#db.selectFrom('sessions').selectAll().where('flow_hash', '=', flowHash);
-    return (await query.execute()).map(toSession);
+  withFlow(flowHash: string): Promise<Session[]> {
+    return this.#where('flow_hash', flowHash);
+  }
+
+  of(login: string): Promise<Session[]> {
+    return this.#where('login', login);
   }
 
   /** False if the session has ended, or another request has replaced it first. */
@@ -91,6 +98,12 @@ export class SessionStore {
       db.deleteFrom('sessions').where('login', '=', login).execute(),
     );
   }
+
+  async #where(column: 'flow_hash' | 'login', value: string): Promise<Session[]> {
+    const query = this.#db.selectFrom('sessions').selectAll().where(column, '=', value);
+    const rows = await query.orderBy('created_at', 'desc').execute();
+    return Promise.all(rows.map((row) => toSession(this.#db, row)));
+  }
 }
 
 function toRow(session: Session): Tables['sessions'] {
@@ -101,20 +114,24 @@ function toRow(session: Session): Tables['sessions'] {
     login: session.login,
     proofs: JSON.stringify(session.proofs),
     fresh: session.fresh ? JSON.stringify(session.fresh) : null,
+    address: session.address,
+    browser: session.browser,
     created_at: session.createdAt,
     last_seen_at: session.lastSeenAt,
     expires_at: session.expiresAt,
   };
 }
 
-function toSession(row: Selectable<Tables['sessions']>): Session {
+async function toSession(db: Database, row: Selectable<Tables['sessions']>): Promise<Session> {
   return {
     id: row.id,
     cookieHash: row.cookie_hash,
     flowHash: row.flow_hash,
     login: row.login,
-    proofs: JSON.parse(row.proofs),
+    proofs: await readProofs(db, row.proofs),
     fresh: row.fresh ? JSON.parse(row.fresh) : undefined,
+    address: row.address,
+    browser: row.browser,
     createdAt: row.created_at,
     lastSeenAt: row.last_seen_at,
     expiresAt: row.expires_at,

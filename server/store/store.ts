@@ -2,10 +2,15 @@ import type { Clock } from '../clock.ts';
 import { AccountStore } from './accounts.ts';
 import { CardLinkStore } from './card-links.ts';
 import { ChangeFeed } from './changes.ts';
+import { DeviceStore } from './devices.ts';
 import { EntryStore } from './entries.ts';
+import { HistoryStore } from './history.ts';
+import { ImportStore } from './imports.ts';
+import { LeaseStore } from './leases.ts';
 import { migrate } from './migrate.ts';
 import { OneTimeStore } from './one-time.ts';
 import { OtpTokenStore } from './otp-tokens.ts';
+import { RegisteredCardStore } from './registered-cards.ts';
 import { SessionStore } from './sessions.ts';
 import { openSqlite } from './sqlite.ts';
 import type { Database } from './tables.ts';
@@ -15,7 +20,12 @@ import { ThrottleStore } from './throttles.ts';
 export interface Store {
   accounts: AccountStore;
   cardLinks: CardLinkStore;
+  registeredCards: RegisteredCardStore;
   otpTokens: OtpTokenStore;
+  devices: DeviceStore;
+  leases: LeaseStore;
+  history: HistoryStore;
+  imports: ImportStore;
   sessions: SessionStore;
   entries: EntryStore;
   oneTime: OneTimeStore;
@@ -39,7 +49,12 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
   return {
     accounts: new AccountStore(db, changes, clock),
     cardLinks: new CardLinkStore(db),
-    otpTokens: new OtpTokenStore(db, clock),
+    registeredCards: new RegisteredCardStore(db, clock),
+    otpTokens: new OtpTokenStore(db),
+    devices: new DeviceStore(db, changes, clock),
+    leases: new LeaseStore(db, changes, clock),
+    history: new HistoryStore(db, clock),
+    imports: new ImportStore(db, clock),
     sessions: new SessionStore(db, changes),
     entries: new EntryStore(db),
     oneTime: new OneTimeStore(db, clock),
@@ -50,8 +65,18 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
   };
 }
 
+const EXPIRING = [
+  'sessions',
+  'leases',
+  'devices',
+  'login_history',
+  'one_time_values',
+  'throttles',
+  'changes',
+] as const;
+
 async function sweep(db: Database, now: number): Promise<void> {
-  for (const table of ['sessions', 'one_time_values', 'throttles', 'changes'] as const) {
+  for (const table of EXPIRING) {
     await db.deleteFrom(table).where('expires_at', '<=', now).execute();
   }
 }

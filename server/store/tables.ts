@@ -12,14 +12,53 @@ export interface Tables {
     password_hash: string | null;
     disabled: number;
     created_at: number;
+    devices_valid_after: Generated<number>;
+    best_card_loa: number | null;
+    verified_until: Generated<number>;
   };
   card_links: { kind: string; name: string; login: string };
   otp_tokens: {
     id: string;
-    login: string;
-    sealed_seed: string;
+    login: string | null;
+    type: string;
+    label: string;
+    serial: string | null;
+    key_name: string | null;
+    mechanism: string;
+    sealed_secret: string;
+    fingerprint: string;
     last_counter: number;
+    drift: number;
     created_at: number;
+  };
+  registered_cards: { fingerprint: string; login: string; label: string; created_at: number };
+  devices: {
+    id: string;
+    login: string;
+    holder: 'agent' | 'browser';
+    label: string;
+    cookie_hash: string;
+    previous_hash: string | null;
+    retired_in: string | null;
+    created_at: number;
+    used_at: number;
+    expires_at: number;
+  };
+  leases: {
+    hash: string;
+    login: string;
+    session_id: string | null;
+    created_at: number;
+    expires_at: number;
+  };
+  login_history: {
+    login: string;
+    at: number;
+    method: string;
+    succeeded: number;
+    address: string;
+    origin: string | null;
+    expires_at: number;
   };
   sessions: {
     id: string;
@@ -28,6 +67,8 @@ export interface Tables {
     login: string;
     proofs: string;
     fresh: string | null;
+    address: string;
+    browser: string;
     created_at: number;
     last_seen_at: number;
     expires_at: number;

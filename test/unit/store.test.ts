@@ -29,7 +29,7 @@ async function fixture() {
   async function enter(login) {
     await store.accounts.add({ login, groups: [], passwordHash: 'old' });
     const { session } = await sessions.prove(
-      { flow: login },
+      { flow: login, address: '127.0.0.1', browser: 'Firefox' },
       step(await store.accounts.find(login)),
     );
     const ceiling = { factors: ['p'], loa: 10 };
@@ -96,7 +96,9 @@ describe('the store', () => {
     await enter('demo');
     const checked = await store.accounts.find('demo');
     await store.accounts.setPassword('demo', 'new');
-    await expect(sessions.prove({ flow: 'f' }, step(checked))).rejects.toThrow(/log in again/);
+    await expect(
+      sessions.prove({ flow: 'f', address: '127.0.0.1', browser: 'Firefox' }, step(checked)),
+    ).rejects.toThrow(/log in again/);
   });
 });
 

@@ -1,73 +1,108 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Strength } from '../../../protocol/proofs.ts';
 import type { Clock } from '../../clock.ts';
-import { type Certificate, parseCertificate } from '../../pki/certificate.ts';
-import { verifySignature } from '../../pki/signature.ts';
+import type { Certificate } from '../../pki/certificate.ts';
+import type { Acceptance } from '../../pki/verdict.ts';
 import { Refusal } from '../../refusal.ts';
-import type { CardLinkStore } from '../../store/card-links.ts';
-import type { Authenticator } from '../authenticator.ts';
+import type { Account } from '../../store/accounts.ts';
+import type { Store } from '../../store/store.ts';
+import type { Authenticator, Vouched } from '../authenticator.ts';
 import { derivesLogin, loginsOf } from './card-names.ts';
-import type { CardTrust } from './trust.ts';
+import { isFromKnownAuthority, requireRegistrable } from './own-cards.ts';
+import { certificateIn, requireSignature } from './signer.ts';
+import type { CardTrust, TrustRule } from './trust.ts';
+
+type CardStore = Pick<Store, 'cardLinks' | 'registeredCards' | 'accounts'>;
 
 /** X.509 through the agent. A card's worth comes from the trust rules, never from the agent. */
-export function cardAuthenticator(
-  trust: CardTrust,
-  links: CardLinkStore,
-  clock: Clock,
-): Authenticator {
+export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clock): Authenticator {
+  async function linkedRules({ login }: Account): Promise<TrustRule[]> {
+    const links = await store.cardLinks.of(login);
+    return trust.rules.filter(
+      ({ account }) => !derivesLogin(account) && links.some(({ kind }) => kind === account.from),
+    );
+  }
+
+  async function registeredWorth(account: Account | undefined): Promise<Strength[]> {
+    if (!trust.registered) return [];
+    const some = !account || (await store.registeredCards.of(account.login)).length > 0;
+    return some ? [trust.registered] : [];
+  }
+
+  async function vouchForIssued(certificate: Certificate, verdict: Acceptance): Promise<Vouched> {
+    const rule = trust.rules.find((one) => one.fits(verdict.chain, verdict.policies));
+    if (!rule) throw refused('This server does not accept that kind of certificate.');
+
+    const [login, another] = await loginsOf(certificate, rule.account, store.cardLinks);
+    if (!login) throw refused('The certificate is not linked to an account here.');
+    if (another) throw refused('The certificate names more than one account.');
+    return { login, ...rule.worth, issued: true };
+  }
+
   return {
     method: 'card',
     label: 'Smart card',
     secondary: false,
 
     async offers(account) {
-      const linked = account && (await links.of(account.login));
-      return trust.rules
-        .filter(
-          ({ account: mapping }) =>
-            !linked || derivesLogin(mapping) || linked.some(({ kind }) => kind === mapping.from),
-        )
-        .map((rule) => rule.worth);
+      const linked = account && (await linkedRules(account));
+      const rules = trust.rules.filter(
+        (rule) => !linked || derivesLogin(rule.account) || linked.includes(rule),
+      );
+      const worths = [...rules.map((rule) => rule.worth), ...(await registeredWorth(account))];
+      return worths.map((worth) => ({ ...worth, byAgent: true, presence: true }));
+    },
+
+    // An authority does not say who holds its cards. We learn that from a link, or from a login.
+    async enrolled(account) {
+      const seen = trust.rules.filter(({ worth }) => worth.loa <= (account.bestCardLoa ?? -1));
+      const [weakestLinked] = (await linkedRules(account)).sort(
+        (a, b) => a.worth.loa - b.worth.loa,
+      );
+      const rules = weakestLinked ? [...seen, weakestLinked] : seen;
+      return [...rules.map((rule) => rule.worth), ...(await registeredWorth(account))];
     },
 
     agent: {
-      task(wanted) {
+      means: 'smart card',
+      silent: false,
+
+      async task({ wanted, presence }) {
+        const isWanted = (worth: Strength | undefined): boolean =>
+          wanted.some(({ factors, loa }) => isDeepStrictEqual(worth, { factors, loa }));
         const issuers = trust.rules
-          .filter(({ worth }) =>
-            wanted.some(({ factors, loa }) => isDeepStrictEqual(worth, { factors, loa })),
-          )
+          .filter(({ worth }) => isWanted(worth))
           .flatMap((rule) => rule.issuers.map(({ subjectDer }) => subjectDer.toString('base64')));
-        return { kind: 'card', issuers: [...new Set(issuers)] };
+        const registered = isWanted(trust.registered);
+        return { kind: 'card', issuers: [...new Set(issuers)], registered, presence };
       },
 
       async verify(evidence, { message }) {
-        const certificate = parse(evidence.certificate);
+        const certificate = certificateIn(evidence);
         const verdict = await trust.store.validate(certificate, clock());
-        if (!verdict.valid) throw new Refusal('card-refused', verdict.message);
-
-        const signature = Buffer.from(evidence.signature, 'base64');
-        if (!verifySignature(certificate, evidence.algorithm, message, signature)) {
-          throw new Refusal('bad-proof');
+        if (!verdict.valid && trust.registered && !isFromKnownAuthority(certificate, trust)) {
+          const { fingerprint } = requireRegistrable(certificate, trust, clock());
+          requireSignature(certificate, evidence, message);
+          const login = await store.registeredCards.ownerOf(fingerprint);
+          if (login) return { login, ...trust.registered };
+          throw new Refusal('card-refused', NOT_REGISTERED);
         }
 
-        const rule = trust.rules.find((one) => one.fits(verdict.chain, verdict.policies));
-        if (!rule) throw refused('This server does not accept that kind of certificate.');
+        if (!verdict.valid) throw new Refusal('card-refused', verdict.message);
+        requireSignature(certificate, evidence, message);
+        return vouchForIssued(certificate, verdict);
+      },
 
-        const [login, another] = await loginsOf(certificate, rule.account, links);
-        if (!login) throw refused('The certificate is not linked to an account here.');
-        if (another) throw refused('The certificate names more than one account.');
-        return { login, ...rule.worth };
+      async confirm({ issued, loa }, { login, bestCardLoa = -1 }) {
+        if (issued && loa > bestCardLoa) await store.accounts.setBestCardLoa(login, loa);
       },
     },
   };
 }
 
-function parse(base64: string): Certificate {
-  try {
-    return parseCertificate(Buffer.from(base64, 'base64'));
-  } catch {
-    throw refused('The certificate cannot be read.');
-  }
-}
+const NOT_REGISTERED =
+  'This card is from an issuer that this server does not trust. Log in another way, and register ' +
+  'it on your account page.';
 
 function refused(why: string): Refusal {
   return new Refusal('card-refused', `${why} Ask your card office.`);

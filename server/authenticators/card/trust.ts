@@ -18,6 +18,9 @@ export interface TrustRule {
 export interface CardTrust {
   store: TrustStore;
   rules: TrustRule[];
+  authorities: Certificate[];
+  /** What a card is worth that its holder registered, if that is allowed. */
+  registered: Strength | undefined;
   /** Reads changed CRL files again, and returns what was wrong with any. */
   refresh(): Promise<string[]>;
 }
@@ -38,7 +41,7 @@ export async function loadCardTrust(config: Config, settings: CardSettings): Pro
   const intermediates = await readAll('intermediates');
   const authorities = [...roots, ...intermediates];
   const crls =
-    settings.revocation === 'required'
+    settings.crls.length > 0
       ? await config.using(at('crls'), () =>
           CrlFiles.load(settings.crls.map(config.resolve), authorities),
         )
@@ -62,7 +65,11 @@ export async function loadCardTrust(config: Config, settings: CardSettings): Pro
       account,
     });
   }
-  return { store, rules, refresh: async () => crls?.refresh() ?? [] };
+  const registered = settings.registered && {
+    factors: settings.registered.grants,
+    loa: settings.registered.loa,
+  };
+  return { store, rules, authorities, registered, refresh: async () => crls?.refresh() ?? [] };
 }
 
 /** By name and key: anyone can give an authority the name of another. */

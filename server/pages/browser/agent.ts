@@ -1,6 +1,6 @@
 // Runs in the login page. It carries a challenge's id to the agent, and a completion code back.
 import { completionUrl } from '../../../protocol/agent-channels.ts';
-import { askAgent, findAgent } from './loopback.ts';
+import { askAgent, findAgent, mayAskUnprompted } from './loopback.ts';
 
 /** A browser that asks permission for loopback holds the request until the user has answered. */
 const PATIENCE_MS = 1500;
@@ -14,6 +14,7 @@ const WORDS = {
     'If nothing happens, ask your help desk to install it.',
   waiting: 'Continue in the Tapgate window.',
   cancelled: 'Cancelled. You can try again.',
+  notRemembered: 'This device is not remembered. Log in another way.',
   agentGone: 'Tapgate stopped before it had finished. Start it, and try again.',
   serverGone: 'The login server cannot be reached. Check your connection, and try again.',
 };
@@ -22,7 +23,10 @@ type Tell = (message: string, options?: { error?: boolean; link?: string }) => v
 
 async function requestChallenge(form: HTMLFormElement): Promise<{ id: string; link: string }> {
   const body = new URLSearchParams();
-  for (const input of [...form.querySelectorAll('input'), document.querySelector('#login')]) {
+  for (const input of [
+    ...form.querySelectorAll('input'),
+    ...document.querySelectorAll('#login, #remember:checked'),
+  ]) {
     if (input instanceof HTMLInputElement) body.set(input.name, input.value);
   }
   const headers = { accept: 'application/json' };
@@ -33,8 +37,18 @@ async function requestChallenge(form: HTMLFormElement): Promise<{ id: string; li
   return { id: answer.challenge, link: answer.link };
 }
 
-async function logIn(form: HTMLFormElement, tell: Tell, signal: AbortSignal): Promise<void> {
+/** Who started it: the user, the page at the user's earlier wish, or the page on the off chance. */
+type Start = 'click' | 'always' | 'quietly';
+
+async function run(
+  form: HTMLFormElement,
+  start: Start,
+  tell: Tell,
+  signal: AbortSignal,
+): Promise<void> {
+  const quiet = start === 'quietly';
   const searching = findAgent(signal);
+  if (quiet && !(await searching)) return;
   const { id, link } = await requestChallenge(form);
 
   const hint = setTimeout(() => tell(WORDS.looking, { link }), PATIENCE_MS);
@@ -43,16 +57,17 @@ async function logIn(form: HTMLFormElement, tell: Tell, signal: AbortSignal): Pr
   if (signal.aborted) return;
   if (!agent) {
     tell(WORDS.unreachable, { link });
-    location.assign(link);
+    if (start === 'click') location.assign(link);
     return;
   }
 
-  tell(WORDS.waiting);
+  if (!form.dataset.auto) tell(WORDS.waiting);
   const outcome = await askAgent(agent, id, signal);
   if (!outcome) throw new Error(WORDS.agentGone);
   if (outcome.status === 'failed') throw new Error(outcome.message);
-  if (outcome.status === 'cancelled') tell(WORDS.cancelled);
-  else location.replace(completionUrl(location.origin, outcome.code));
+  if (outcome.status === 'proved') location.replace(completionUrl(location.origin, outcome.code));
+  else if (quiet) form.hidden = true;
+  else tell(outcome.status === 'cancelled' ? WORDS.cancelled : WORDS.notRemembered);
 }
 
 function enhance(form: HTMLFormElement): void {
@@ -62,8 +77,7 @@ function enhance(form: HTMLFormElement): void {
 
   let attempt = new AbortController();
   anchor.addEventListener('click', () => attempt.abort());
-  form.addEventListener('submit', (event) => {
-    event.preventDefault();
+  const begin = (start: Start): void => {
     attempt.abort();
     attempt = new AbortController();
     const { signal } = attempt;
@@ -75,8 +89,15 @@ function enhance(form: HTMLFormElement): void {
       if (link) anchor.href = link;
     };
     tell('');
-    logIn(form, tell, signal).catch((error: Error) => tell(error.message, { error: true }));
+    run(form, start, tell, signal).catch((error: Error) => tell(error.message, { error: true }));
+  };
+  form.addEventListener('submit', (event) => {
+    event.preventDefault();
+    begin('click');
   });
+
+  if (form.dataset.auto === 'always') begin('always');
+  else if (form.dataset.auto) void mayAskUnprompted().then((may) => may && begin('quietly'));
 }
 
 document.querySelectorAll<HTMLFormElement>('form[data-agent]').forEach(enhance);

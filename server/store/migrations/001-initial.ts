@@ -3,6 +3,7 @@ import type { Database } from '../tables.ts';
 
 const key = (column: Column): Column => column.primaryKey().notNull();
 const required = (column: Column): Column => column.notNull();
+const zero = (column: Column): Column => column.notNull().defaultTo(0);
 const owner = (column: Column): Column =>
   column.notNull().references('accounts.login').onDelete('cascade');
 
@@ -14,7 +15,10 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('group_names', 'text', required)
       .addColumn('password_hash', 'text')
       .addColumn('disabled', 'integer', required)
-      .addColumn('created_at', 'bigint', required),
+      .addColumn('created_at', 'bigint', required)
+      .addColumn('devices_valid_after', 'bigint', zero)
+      .addColumn('best_card_loa', 'integer')
+      .addColumn('verified_until', 'bigint', zero),
     schema
       .createTable('card_links')
       .addColumn('kind', 'text', required)
@@ -24,10 +28,47 @@ export async function initial({ schema }: Database): Promise<void> {
     schema
       .createTable('otp_tokens')
       .addColumn('id', 'text', key)
-      .addColumn('login', 'text', owner)
-      .addColumn('sealed_seed', 'text', required)
+      .addColumn('login', 'text', (column) =>
+        column.references('accounts.login').onDelete('cascade'),
+      )
+      .addColumn('type', 'text', required)
+      .addColumn('label', 'text', required)
+      .addColumn('serial', 'text', (column) => column.unique())
+      .addColumn('key_name', 'text')
+      .addColumn('mechanism', 'text', required)
+      .addColumn('sealed_secret', 'text', required)
+      .addColumn('fingerprint', 'text', required)
       .addColumn('last_counter', 'bigint', required)
+      .addColumn('drift', 'integer', required)
+      .addColumn('created_at', 'bigint', required)
+      .addUniqueConstraint('otp_tokens_once', ['login', 'fingerprint']),
+    schema
+      .createTable('registered_cards')
+      .addColumn('fingerprint', 'text', key)
+      .addColumn('login', 'text', owner)
+      .addColumn('label', 'text', required)
       .addColumn('created_at', 'bigint', required),
+    schema
+      .createTable('devices')
+      .addColumn('id', 'text', key)
+      .addColumn('login', 'text', owner)
+      .addColumn('holder', 'text', required)
+      .addColumn('label', 'text', required)
+      .addColumn('cookie_hash', 'text', required)
+      .addColumn('previous_hash', 'text')
+      .addColumn('retired_in', 'text')
+      .addColumn('created_at', 'bigint', required)
+      .addColumn('used_at', 'bigint', required)
+      .addColumn('expires_at', 'bigint', required),
+    schema
+      .createTable('login_history')
+      .addColumn('login', 'text', owner)
+      .addColumn('at', 'bigint', required)
+      .addColumn('method', 'text', required)
+      .addColumn('succeeded', 'integer', required)
+      .addColumn('address', 'text', required)
+      .addColumn('origin', 'text')
+      .addColumn('expires_at', 'bigint', required),
     schema
       .createTable('sessions')
       .addColumn('id', 'text', key)
@@ -36,6 +77,8 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('login', 'text', owner)
       .addColumn('proofs', 'text', required)
       .addColumn('fresh', 'text')
+      .addColumn('address', 'text', required)
+      .addColumn('browser', 'text', required)
       .addColumn('created_at', 'bigint', required)
       .addColumn('last_seen_at', 'bigint', required)
       .addColumn('expires_at', 'bigint', required),
@@ -48,6 +91,15 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('origin', 'text', required)
       .addColumn('session_factors', 'text', required)
       .addColumn('ceiling', 'text', required),
+    schema
+      .createTable('leases')
+      .addColumn('hash', 'text', key)
+      .addColumn('login', 'text', owner)
+      .addColumn('session_id', 'text', (column) =>
+        column.references('sessions.id').onDelete('cascade'),
+      )
+      .addColumn('created_at', 'bigint', required)
+      .addColumn('expires_at', 'bigint', required),
     schema
       .createTable('one_time_values')
       .addColumn('hash', 'text', key)
@@ -69,7 +121,13 @@ export async function initial({ schema }: Database): Promise<void> {
 
   const indexes = [
     ['card_links', 'login'],
-    ['otp_tokens', 'login'],
+    ['registered_cards', 'login'],
+    ['devices', 'login'],
+    ['devices', 'expires_at'],
+    ['login_history', 'login'],
+    ['login_history', 'expires_at'],
+    ['leases', 'login'],
+    ['leases', 'session_id'],
     ['sessions', 'login'],
     ['sessions', 'flow_hash'],
     ['sessions', 'expires_at'],

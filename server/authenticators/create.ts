@@ -1,0 +1,55 @@
+import type { Logger } from 'pino';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import type { Resources } from '../resources.ts';
+import type { Store } from '../store/store.ts';
+import type { Authenticator } from './authenticator.ts';
+import { cardAuthenticator } from './card/card.ts';
+import { deviceAuthenticator } from './device/device.ts';
+import { RememberedDevices } from './device/remembered-devices.ts';
+import { Messenger } from './otp/messenger.ts';
+import { otpAuthenticator } from './otp/otp.ts';
+import { Passcodes } from './otp/passcodes.ts';
+import { TokenKeeper } from './otp/token-keeper.ts';
+import { passwordAuthenticator } from './password/password.ts';
+import { staffAuthenticator } from './staff.ts';
+
+export interface Authenticators {
+  authenticators: Authenticator[];
+  keeper: TokenKeeper;
+  devices: RememberedDevices | undefined;
+}
+
+/** Those that the configuration switches on, and what the account page shares with them. */
+export async function createAuthenticators(
+  config: Config,
+  { sealer, cardTrust, carriers }: Resources,
+  { store, clock, log }: { store: Store; clock: Clock; log: Logger },
+): Promise<Authenticators> {
+  const { password, otp, device, staff } = config.authenticators;
+  const keeper = new TokenKeeper(store.otpTokens, sealer, clock);
+  const passcodes = new Passcodes(store, keeper, clock);
+  const devices =
+    device && new RememberedDevices({ settings: device, store: store.devices, sealer, clock, log });
+
+  const authenticators: Authenticator[] = [];
+  if (password) authenticators.push(await passwordAuthenticator(password));
+  if (otp) {
+    const limits = { perHour: otp.messagesPerHour, throttles: store.throttles };
+    const shared = { keeper, passcodes };
+    const messenger = new Messenger({
+      ...shared,
+      ...limits,
+      serverName: config.name,
+      carriers,
+      log,
+    });
+    authenticators.push(
+      otpAuthenticator({ ...shared, settings: otp, tokens: store.otpTokens, messenger, clock }),
+    );
+  }
+  if (cardTrust) authenticators.push(cardAuthenticator(cardTrust, store, clock));
+  if (devices) authenticators.push(deviceAuthenticator(devices));
+  if (staff) authenticators.push(staffAuthenticator(staff));
+  return { authenticators, keeper, devices };
+}

@@ -1,0 +1,108 @@
+import { hash } from 'node:crypto';
+import type { Logger } from 'pino';
+import type { Clock } from '../../clock.ts';
+import type { DeviceSettings } from '../../config/authenticators.ts';
+import { Refusal } from '../../refusal.ts';
+import type { Sealer } from '../../sealer.ts';
+import type { Device, DeviceStore, NewDevice } from '../../store/devices.ts';
+import { hashToken, newToken } from '../../tokens.ts';
+import type { EvidenceContext, Vouched } from '../authenticator.ts';
+
+const MAX_DEVICES_PER_USER = 20;
+
+/** A cookie's first half names its device for good; its second half changes on each use. */
+const NAME_LENGTH = 21;
+
+export function deviceIdOf(cookie: string): string {
+  return hash('sha256', cookie.slice(0, NAME_LENGTH), 'hex').slice(0, 16);
+}
+
+export interface DeviceParts {
+  settings: DeviceSettings;
+  store: DeviceStore;
+  sealer: Sealer;
+  clock: Clock;
+  log: Logger;
+}
+
+/**
+ * Each use of a cookie yields the next one, which follows from it under the server's key. So a lost
+ * reply can be asked for again. The old cookie is retired when the login is completed, which needs
+ * the code that came in the same reply. Whoever shows a retired cookie holds a copy.
+ */
+export class RememberedDevices {
+  readonly settings: DeviceSettings;
+  readonly #parts: DeviceParts;
+
+  constructor(parts: DeviceParts) {
+    this.settings = parts.settings;
+    this.#parts = parts;
+  }
+
+  of(login: string): Promise<Device[]> {
+    return this.#parts.store.of(login);
+  }
+
+  /** The cookie is of no use until its device is given to `keep`. */
+  mint(owner: Pick<Device, 'login' | 'holder' | 'label'>): { cookie: string; device: NewDevice } {
+    const cookie = newToken();
+    const expiresAt = this.#parts.clock() + this.settings.lifetime;
+    const device = { ...owner, id: deviceIdOf(cookie), cookieHash: hashToken(cookie), expiresAt };
+    return { cookie, device };
+  }
+
+  async keep(device: NewDevice, replacedId: string | undefined): Promise<void> {
+    const { store, log } = this.#parts;
+    const { login, id, holder } = device;
+    if (replacedId) await store.remove(login, replacedId);
+    const surplus = (await store.of(login)).slice(MAX_DEVICES_PER_USER - 1);
+    for (const old of surplus) await store.remove(login, old.id);
+    await store.add(device);
+    log.info({ user: login, device: id, holder }, 'device remembered');
+  }
+
+  async use(
+    cookie: string,
+    holder: Device['holder'],
+    { account, flowHash, address }: Omit<EvidenceContext, 'message'>,
+  ): Promise<Vouched & { nextCookie: string }> {
+    const { store, sealer, log } = this.#parts;
+    const device = await store.find(deviceIdOf(cookie));
+    if (!device || device.login !== account || device.holder !== holder) throw forgotten();
+
+    const { id, login } = device;
+    const usedHash = hashToken(cookie);
+    const nextCookie =
+      cookie.slice(0, NAME_LENGTH) + sealer.digest(cookie, 'device').slice(NAME_LENGTH);
+    if (usedHash === device.cookieHash) await store.rotate(id, usedHash, hashToken(nextCookie));
+    // The browser that retired it may have had another tab on its way.
+    else if (usedHash !== device.previousHash || (device.retiredIn ?? flowHash) !== flowHash) {
+      await store.remove(login, id);
+      log.warn(
+        { user: login, device: id, address },
+        'an old device cookie was used: device revoked',
+      );
+      throw forgotten();
+    }
+    return { login, factors: ['d'], loa: this.settings.loa, device: { id, usedHash }, nextCookie };
+  }
+
+  async confirm({ device }: Vouched, flowHash: string): Promise<void> {
+    const { store } = this.#parts;
+    if (!device || !(await store.find(device.id))) throw forgotten();
+    await store.retire(device.id, device.usedHash, flowHash);
+  }
+
+  /** Any cookie that the device ever had will do, as it would have revoked it by being used. */
+  async forget(cookie: string): Promise<void> {
+    const { store, log } = this.#parts;
+    const device = await store.find(deviceIdOf(cookie));
+    if (!device) return;
+    await store.remove(device.login, device.id);
+    log.info({ user: device.login, device: device.id }, 'device forgotten');
+  }
+}
+
+function forgotten(): Refusal {
+  return new Refusal('device-forgotten');
+}

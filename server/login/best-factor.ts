@@ -1,0 +1,29 @@
+import type { Strength } from '../../protocol/proofs.ts';
+import type { Requirement } from '../../protocol/requirement.ts';
+import type { Authenticator } from '../authenticators/authenticator.ts';
+import type { Settings } from '../config/schema.ts';
+import type { Offer } from '../policy/decide.ts';
+import type { Account } from '../store/accounts.ts';
+
+const isPassword = ({ method }: { method: string }): boolean => method === 'password';
+
+/**
+ * What changing an account needs: a recent login at the level of the best thing it has. Once it has
+ * anything besides a password, the password never suffices, whatever level it has been given.
+ */
+export async function bestOf(
+  account: Account,
+  authenticators: readonly Authenticator[],
+  offers: readonly Offer[],
+  settings: Settings['account'],
+): Promise<Requirement> {
+  const enrolled: Strength[] = [];
+  for (const one of authenticators.filter((each) => !isPassword(each))) {
+    enrolled.push(...(await (one.enrolled ?? one.offers)(account)));
+  }
+  const loa = Math.max(settings.loa, ...enrolled.map((worth) => worth.loa));
+  const good = offers.filter((offer) => offer.loa >= loa && !isPassword(offer));
+  const alternatives = new Map(good.map(({ factors }) => [factors.join(), factors]));
+  const factors = enrolled.length > 0 ? [...alternatives.values()] : [[]];
+  return { factors, loa, audiences: [], maxAge: settings.freshFor };
+}

@@ -1,0 +1,99 @@
+import type { Evidence } from '../../protocol/agent-messages.ts';
+import type { Proof } from '../../protocol/proofs.ts';
+import type {
+  AgentCheck,
+  Authenticator,
+  EvidenceContext,
+  Vouched,
+  Wish,
+} from '../authenticators/authenticator.ts';
+import { Refusal } from '../refusal.ts';
+import type { Account } from '../store/accounts.ts';
+import type { Store } from '../store/store.ts';
+import { hashToken, newToken } from '../tokens.ts';
+import type { Errand } from './errand.ts';
+import type { LoginGuide } from './next-step.ts';
+import type { Steps } from './steps.ts';
+import type { Throttle } from './throttle.ts';
+
+type State = Omit<Wish, 'account'> & { watchable: boolean };
+
+export type LoginResult = Omit<Vouched, 'nextCookie'> & Pick<Proof, 'presence'>;
+
+export interface LoginErrandParts {
+  store: Pick<Store, 'accounts' | 'leases'>;
+  guide: LoginGuide;
+  steps: Steps;
+  throttle: Throttle;
+}
+
+/** Proving one factor through the agent. */
+export function loginErrand(
+  { method, secondary }: Authenticator,
+  check: AgentCheck,
+  { store, guide, steps, throttle }: LoginErrandParts,
+): Errand<State, LoginResult> {
+  /** A second factor can be guessed at, by whoever has the first. A signature cannot. */
+  async function verify(evidence: Evidence, context: EvidenceContext): Promise<Vouched> {
+    if (!secondary) return check.verify(evidence, context);
+    const { account: user, address } = context;
+    return throttle.guess({ method, login: user ?? '', address, known: true }, () =>
+      check.verify(evidence, context).catch(async (error) => {
+        if (error instanceof Refusal) await steps.failed({ method, user, address }, true);
+        throw error;
+      }),
+    );
+  }
+
+  async function accountOf(login: string): Promise<Account> {
+    const account = await store.accounts.findEnabled(login);
+    if (account) return account;
+    throw new Refusal('card-refused', 'There is no active account for this. Ask your help desk.');
+  }
+
+  return {
+    async begin(visit) {
+      if (secondary && !visit.login) {
+        throw new Refusal('bad-request', 'Log in with your password or your card first.');
+      }
+      const { decision, offers } = await guide.assess(visit);
+      const useful = decision.kind === 'challenge' ? decision.routes.flat() : [];
+      const ours = (offer: { method: string }): boolean => offer.method === method;
+      const wanted = [...new Set(useful.some(ours) ? useful : offers)].filter(ours);
+      const watchable = offers.some((offer) => ours(offer) && offer.presence);
+      return {
+        wanted: wanted.map(({ factors, loa, choice }) => ({ factors, loa, choice: choice?.id })),
+        presence: watchable && Boolean(visit.request.requirement.presence),
+        watchable,
+      };
+    },
+
+    task: ({ wanted, presence }, account) => check.task({ wanted, presence, account }),
+
+    async accept({ presence, watchable }, evidence, context) {
+      const { nextCookie, ...vouched } = await verify(evidence, context);
+      const { login } = await accountOf(vouched.login);
+      if (context.account && context.account !== login) {
+        throw new Refusal('other-user', `This card does not belong to ${context.account}.`);
+      }
+      const receipt = { account: login, device: nextCookie };
+      if (!presence)
+        return { receipt, result: { ...vouched, presence: watchable ? { until: 0 } : undefined } };
+
+      const lease = newToken();
+      const until = await store.leases.open(hashToken(lease), login);
+      const result = { ...vouched, presence: { lease: hashToken(lease), until } };
+      return { receipt: { ...receipt, lease }, result };
+    },
+
+    async finish(result, visit) {
+      const { factors, loa, presence, device } = result;
+      const account = await accountOf(result.login);
+      await check.confirm?.(result, account, hashToken(visit.flow));
+      const step = { method, account, factors, loa, presence, device: device?.id };
+      const login = await steps.passed(visit, step);
+      if (presence?.lease) await store.leases.claim(presence.lease, login.session.id);
+      return { login };
+    },
+  };
+}

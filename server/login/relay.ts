@@ -1,0 +1,115 @@
+import type { Logger } from 'pino';
+import type { AgentChallenge, AgentReceipt, Evidence } from '../../protocol/agent-messages.ts';
+import { loginMessage } from '../../protocol/login-message.ts';
+import { normaliseLogin } from '../account-names.ts';
+import type { Sites } from '../policy/site.ts';
+import { Refusal } from '../refusal.ts';
+import type { OneTimeStore, OneTimeValues } from '../store/one-time.ts';
+import { hashToken } from '../tokens.ts';
+import type { Challenges, Origination } from './challenges.ts';
+import type { Errand, Finished } from './errand.ts';
+import { parseLoginRequest } from './request.ts';
+import type { Browser, Visit } from './visit.ts';
+
+const COMPLETION_LIFETIME_MS = 60_000;
+
+type Completion = Origination & { account: string; result: unknown };
+
+export interface RelayParts {
+  server: { name: string; url: string; sites: Sites };
+  errands: ReadonlyMap<string, Errand>;
+  oneTime: OneTimeStore;
+  challenges: Challenges;
+  log: Logger;
+}
+
+/**
+ * The server's side of the agent protocol. Good evidence does nothing by itself. It earns a code,
+ * which goes to a browser on the agent's machine, and counts only beside the flow cookie that the
+ * challenge was made for. So whoever starts an errand elsewhere never collects the victim's tap.
+ */
+export class Relay {
+  readonly #parts: RelayParts;
+  readonly #completions: OneTimeValues<Completion>;
+
+  constructor(parts: RelayParts) {
+    this.#parts = parts;
+    this.#completions = parts.oneTime.of('completion', COMPLETION_LIFETIME_MS);
+  }
+
+  /** A typed name is not looked up, so the answer does not tell which accounts exist. */
+  async begin(visit: Visit, errand: string, typedName: string | undefined): Promise<string> {
+    return this.#parts.challenges.issue({
+      ...originationOf(visit, errand),
+      state: await this.#errand(errand).begin(visit),
+      account: visit.login?.account.login ?? nameIn(typedName),
+    });
+  }
+
+  async describe(id: string): Promise<AgentChallenge> {
+    const { server, challenges } = this.#parts;
+    const { nonce, expiresIn, account, errand, query, state } = await challenges.open(id);
+    const site = parseLoginRequest(query, server.sites).destination?.site;
+    return {
+      nonce,
+      expiresIn,
+      serverName: server.name,
+      site: site && { name: site.name, origin: site.origin },
+      account,
+      task: await this.#errand(errand).task(state, account),
+    };
+  }
+
+  async prove(id: string, evidence: Evidence, address: string): Promise<AgentReceipt> {
+    const { server, challenges } = this.#parts;
+    const challenge = await challenges.open(id);
+    const { flowHash, sessionId, errand, query, account, state, nonce } = challenge;
+
+    const message = loginMessage(server.url, Buffer.from(nonce, 'base64'));
+    const context = { message, account, flowHash, address };
+    const { result, receipt } = await this.#errand(errand).accept(state, evidence, context);
+    await challenges.spend(challenge);
+    const completion = { flowHash, sessionId, errand, query, account: receipt.account, result };
+    return { ...receipt, code: await this.#completions.issue(completion) };
+  }
+
+  /** A completion code for a result that the browser itself has earned, with no agent. */
+  promise(visit: Visit, errand: string, account: string, result: unknown): Promise<string> {
+    return this.#completions.issue({ ...originationOf(visit, errand), account, result });
+  }
+
+  /** The code is destroyed first, so one that reaches the wrong browser is of no use to anyone. */
+  async complete(browser: Browser, code: string): Promise<Finished & { visit: Visit }> {
+    const { server, log } = this.#parts;
+    const completion = await this.#completions.take(code);
+    if (!completion) throw new Refusal('code-gone');
+
+    const { errand, account, flowHash, sessionId, query, result } = completion;
+    if (flowHash !== hashToken(browser.flow)) {
+      const event = { errand, user: account, address: browser.address };
+      log.warn(event, 'a proof reached a browser that had not asked for it');
+      throw new Refusal('other-browser');
+    }
+    if (sessionId && sessionId !== browser.login?.session.id) throw new Refusal('session-changed');
+
+    const visit = { ...browser, request: parseLoginRequest(query, server.sites) };
+    return { ...(await this.#errand(errand).finish(result, visit)), visit };
+  }
+
+  #errand(name: string): Errand {
+    const errand = this.#parts.errands.get(name);
+    if (!errand) throw new Refusal('bad-request', 'This server has no such way of logging in.');
+    return errand;
+  }
+}
+
+function originationOf({ flow, login, request }: Visit, errand: string): Origination {
+  return { flowHash: hashToken(flow), sessionId: login?.session.id, errand, query: request.query };
+}
+
+function nameIn(typed: string | undefined): string | undefined {
+  if (!typed?.trim()) return undefined;
+  const login = normaliseLogin(typed);
+  if (!login) throw new Refusal('bad-request', 'That is not a user name. Correct it, or clear it.');
+  return login;
+}

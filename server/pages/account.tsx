@@ -1,0 +1,204 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { CONFIRM_PATH } from '../account/gate.ts';
+import type { Overview } from '../account/overview.ts';
+import type { BasicType } from '../config/otp.ts';
+import { AgentForm } from './agent-form.tsx';
+import { Csrf, type Page } from './layout.tsx';
+import { ago, inWords } from './times.ts';
+
+const DONE = {
+  'session-ended': 'That session has ended.',
+  'device-forgotten': 'That device is no longer remembered.',
+  removed: 'It has been removed.',
+  'app-added': 'Your authenticator app has been added.',
+  'key-added': 'Your security key has been added.',
+  'card-registered': 'Your card has been registered.',
+};
+export type Done = keyof typeof DONE;
+
+export type Addition = BasicType | 'password' | 'card';
+
+interface Props {
+  account: string;
+  overview: Overview;
+  sessionId: string;
+  /** The login is fresh and strong enough for changes. */
+  open: boolean;
+  additions: Addition[];
+  mayRemember: boolean;
+  methodName(method: string): string;
+  siteName(origin: string): string;
+  /** From the address, so it picks a fixed text and never supplies one. */
+  done: string | null;
+  csrf: string;
+  now: number;
+}
+
+export function accountPage(props: Props): Page {
+  const { account, open } = props;
+  const done = Object.entries(DONE).find(([name]) => name === props.done)?.[1];
+  const title = 'Your account';
+  const content = (
+    <>
+      <div>
+        <h1>{title}</h1>
+        <p class="quiet">
+          {account} · <a href="/logout">Log out</a>
+        </p>
+      </div>
+      {done && (
+        <p class="note" role="status">
+          {done}
+        </p>
+      )}
+      {!open && (
+        <a class="button" href={CONFIRM_PATH}>
+          Confirm that it is you, to make changes
+        </a>
+      )}
+      <Factors {...props} />
+      <Devices {...props} />
+      <Sessions {...props} />
+      <History {...props} />
+    </>
+  );
+  return { title, content, agent: open, wide: true };
+}
+
+function Factors(props: Props): VNode {
+  const { overview, open, additions, csrf, now } = props;
+  const remove = (path: string, id: string): RowAction => ({ ...props, path, id, verb: 'Remove' });
+  const post = (path: string, text: string): VNode => (
+    <form method="post" action={`/account/${path}`}>
+      <Csrf token={csrf} />
+      <button type="submit" class="secondary">
+        {text}
+      </button>
+    </form>
+  );
+  const agent = (errand: string, text: string): VNode => (
+    <AgentForm action="/login/agent?for=account" csrf={csrf} errand={errand}>
+      {text}
+    </AgentForm>
+  );
+  const hasList = overview.tokens.some(({ type }) => type === 'list');
+  const buttons: Record<Addition, VNode> = {
+    password: post('password', 'Change password'),
+    app: post('app', 'Add an authenticator app'),
+    key: agent('add-key', 'Add a security key'),
+    list: post('list', hasList ? 'Replace the printed list' : 'Print a list of codes'),
+    card: agent('register-card', 'Register a card'),
+  };
+  const rows = [
+    ...overview.tokens.map(({ id, name, loa, codesLeft, createdAt }) => (
+      <Row name={name} action={remove('remove-token', id)}>
+        Level {loa} · added {ago(createdAt, now)}
+        {codesLeft !== undefined && ` · ${codesLeft} left`}
+      </Row>
+    )),
+    ...overview.cards.map(({ fingerprint, label, createdAt }) => (
+      <Row name={`Card (${label})`} action={remove('remove-card', fingerprint)}>
+        Registered {ago(createdAt, now)}
+      </Row>
+    )),
+  ];
+  return (
+    <Section title="Tokens and registered cards" rows={rows}>
+      {open && <div class="buttons">{additions.map((addition) => buttons[addition])}</div>}
+    </Section>
+  );
+}
+
+function Devices(props: Props): VNode {
+  const { overview, open, mayRemember, csrf, now } = props;
+  const rows = overview.devices.map(({ id, label, usedAt, expiresAt }) => (
+    <Row name={label} action={{ ...props, path: 'forget-device', id, verb: 'Forget' }}>
+      Used {ago(usedAt, now)} · ends in {inWords(expiresAt - now)}
+    </Row>
+  ));
+  return (
+    <Section title="Remembered devices" rows={rows}>
+      {open && mayRemember && (
+        <div class="buttons">
+          <AgentForm action="/login/agent?for=account" csrf={csrf} errand="remember">
+            Remember this device
+          </AgentForm>
+        </div>
+      )}
+    </Section>
+  );
+}
+
+function Sessions(props: Props): VNode {
+  const { overview, sessionId, now } = props;
+  const rows = overview.sessions.map(({ id, browser, address, lastSeenAt }) => (
+    <Row
+      name={browser}
+      action={id === sessionId ? undefined : { ...props, path: 'end-session', id, verb: 'End' }}
+    >
+      {address} · {id === sessionId ? 'this session' : `active ${ago(lastSeenAt, now)}`}
+    </Row>
+  ));
+  return <Section title="Sessions" rows={rows} />;
+}
+
+function History({ overview, methodName, siteName, now }: Props): VNode {
+  const rows = overview.logins.map(({ at, method, succeeded, address, origin }) => (
+    <Row
+      name={`${methodName(method)}${succeeded ? '' : ' refused'}${origin ? `, for ${siteName(origin)}` : ''}`}
+      bad={!succeeded}
+    >
+      {address} ·{' '}
+      <time dateTime={new Date(at).toISOString()} title={new Date(at).toUTCString()}>
+        {ago(at, now)}
+      </time>
+    </Row>
+  ));
+  return <Section title="Recent logins" rows={rows} />;
+}
+
+function Section(props: { title: string; rows: VNode[]; children?: ComponentChildren }): VNode {
+  return (
+    <section class="field">
+      <h2>{props.title}</h2>
+      {props.rows.length > 0 ? <ul class="rows">{props.rows}</ul> : <p class="quiet">None.</p>}
+      {props.children}
+    </section>
+  );
+}
+
+interface RowAction extends Pick<Props, 'open' | 'csrf'> {
+  path: string;
+  id: string;
+  verb: string;
+}
+
+function Row({
+  name,
+  action,
+  bad,
+  children,
+}: {
+  name: string;
+  action?: RowAction | undefined;
+  bad?: boolean;
+  children: ComponentChildren;
+}): VNode {
+  return (
+    <li>
+      <div>
+        <p class={bad ? 'bad' : undefined}>{name}</p>
+        <p class="quiet">{children}</p>
+      </div>
+      {action?.open && (
+        <form method="post" action={`/account/${action.path}`}>
+          <Csrf token={action.csrf} />
+          <input type="hidden" name="id" value={action.id} />
+          <button type="submit" class="secondary" aria-label={`${action.verb} ${name}`}>
+            {action.verb}
+          </button>
+        </form>
+      )}
+    </li>
+  );
+}

@@ -1,0 +1,164 @@
+import type { ComponentChildren, VNode } from 'preact';
+import type { Choice, Field, LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
+import { Csrf } from './layout.tsx';
+import { inWords } from './times.ts';
+
+const FORM_ID = 'typed';
+
+export interface RememberBox {
+  lifetime: number;
+  ticked: boolean;
+}
+
+export interface TypedFormProps {
+  prompt: LoginPrompt;
+  /** What was posted last. Its name and its choice of token are shown again; no secret ever is. */
+  earlier: Readonly<Record<string, string>> | undefined;
+  open: PromptMethod[];
+  closed: PromptMethod[];
+  /** Nothing comes before it on the page, so it takes the focus. */
+  first: boolean;
+  children?: ComponentChildren;
+}
+
+export function TypedForm({
+  prompt,
+  earlier,
+  open,
+  closed,
+  first,
+  children,
+}: TypedFormProps): VNode {
+  const asksName = !prompt.account;
+  const typedName = earlier?.login;
+  const focusName = first && asksName && !typedName;
+  const focus = !focusName && (first || Boolean(earlier));
+  const picked = earlier?.send ?? earlier?.token;
+  const sendable = [...open, ...closed].flatMap(({ choices }) =>
+    choices.filter(({ sent }) => sent),
+  );
+  return (
+    <form class="stack" id={FORM_ID} method="post" action={prompt.actions.form}>
+      <Csrf token={prompt.csrf} />
+      {asksName && (
+        <div class="field">
+          <label for="login">User name</label>
+          <input
+            id="login"
+            name="login"
+            value={typedName}
+            autocomplete="username"
+            autocapitalize="none"
+            spellcheck={false}
+            maxLength={128}
+            required
+            autofocus={focusName}
+          />
+        </div>
+      )}
+      {open.map((method, index) => (
+        <Fields method={method} picked={picked} focus={focus && index === 0} />
+      ))}
+      {closed.map((method) => (
+        <details>
+          <summary>{method.label} (optional)</summary>
+          <div class="stack">
+            <Fields method={method} picked={picked} focus={false} />
+          </div>
+        </details>
+      ))}
+      {children}
+      {/* Enter presses a form's first button, so this one comes before those that send. */}
+      <button type="submit" class={first ? undefined : 'secondary'}>
+        {asksName ? 'Log in' : 'Continue'}
+      </button>
+      {sendable.map(({ id, label }) => (
+        <button type="submit" class="secondary" name="send" value={id}>
+          Send me a code: {label}
+        </button>
+      ))}
+      {prompt.message &&
+        !asksName &&
+        open
+          .flatMap(({ fields }) => fields)
+          .map(
+            (field) =>
+              field.onRequest && (
+                <details>
+                  <summary>{field.onRequest}</summary>
+                  <div class="stack">
+                    <p class="quiet">Enter a new code above, and the one after it here.</p>
+                    <SecretField field={field} focus={false} />
+                  </div>
+                </details>
+              ),
+          )}
+    </form>
+  );
+}
+
+function Fields({
+  method,
+  picked,
+  focus,
+}: {
+  method: PromptMethod;
+  picked: string | undefined;
+  focus: boolean;
+}): VNode {
+  return (
+    <>
+      <Choices choices={method.choices} picked={picked} />
+      {method.fields
+        .filter(({ onRequest }) => !onRequest)
+        .map((field, index) => (
+          <SecretField field={field} focus={focus && index === 0} />
+        ))}
+    </>
+  );
+}
+
+function Choices({
+  choices,
+  picked,
+}: {
+  choices: Choice[];
+  picked: string | undefined;
+}): VNode | null {
+  const chosen = choices.find(({ id }) => id === picked) ?? choices[0];
+  if (!chosen) return null;
+  if (choices.length === 1) return <input type="hidden" name="token" value={chosen.id} />;
+  return (
+    <fieldset>
+      <legend>Use a code from</legend>
+      {choices.map(({ id, label }) => (
+        <label class="option">
+          <input type="radio" name="token" value={id} checked={id === chosen.id} /> {label}
+        </label>
+      ))}
+    </fieldset>
+  );
+}
+
+export function SecretField({ field, focus }: { field: Field; focus: boolean }): VNode {
+  const common = { id: field.name, name: field.name, autofocus: focus };
+  return (
+    <div class="field">
+      <label for={field.name}>{field.label}</label>
+      {field.kind === 'password' ? (
+        <input {...common} type="password" autocomplete="current-password" />
+      ) : (
+        <input {...common} type="text" inputMode="numeric" autocomplete="one-time-code" />
+      )}
+    </div>
+  );
+}
+
+export function Remember({ lifetime, ticked }: RememberBox): VNode {
+  return (
+    <label class="option">
+      <input type="checkbox" id="remember" name="remember" form={FORM_ID} checked={ticked} />
+      Remember this device for {inWords(lifetime)}
+    </label>
+  );
+}
