@@ -1,9 +1,15 @@
+import { printable } from '../protocol/text.ts';
+import type { OverviewParts } from '../server/account/overview.ts';
 import { LOGIN_RULE, normaliseLogin } from '../server/account-names.ts';
+import { TokenKeeper } from '../server/authenticators/otp/token-keeper.ts';
 import { type Config, loadConfig } from '../server/config/config.ts';
-import { openDatabase } from '../server/resources.ts';
+import { loadSealer, openDatabase } from '../server/resources.ts';
 import type { Account } from '../server/store/accounts.ts';
 import type { Store } from '../server/store/store.ts';
-import type { ConfigOption } from './conventions.ts';
+import type { AdminOptions, ConfigOption } from './conventions.ts';
+
+/** What a command has to say: a message, or lines for people beside data for `--json`. */
+export type Outcome = string | { lines: string[]; data: unknown };
 
 /** Opens the server's store for the length of one command, and prints what `work` returns. */
 export async function administer(
@@ -19,22 +25,48 @@ export async function administer(
   }
 }
 
+export function report(
+  options: AdminOptions,
+  work: (store: Store, config: Config) => Promise<Outcome>,
+): Promise<void> {
+  return administer(options, async (store, config) => {
+    const outcome = await work(store, config);
+    const { lines, data } =
+      typeof outcome === 'string' ? { lines: [outcome], data: { message: outcome } } : outcome;
+    return options.json ? JSON.stringify(data, withDates, 2) : lines.map(printable).join('\n');
+  });
+}
+
 export function administerAccount(
   name: string,
-  options: ConfigOption,
-  work: (account: Account, store: Store, config: Config) => Promise<string>,
+  options: AdminOptions,
+  work: (account: Account, store: Store, config: Config) => Promise<Outcome>,
 ): Promise<void> {
   const login = loginIn(name);
-  return administer(options, async (store, config) => {
+  return report(options, async (store, config) => {
     const account = await store.accounts.find(login);
-    if (!account)
+    if (!account) {
       throw new Error(`There is no user ${login}. "tapgate user list" shows who there is.`);
+    }
     return work(account, store, config);
   });
+}
+
+export async function withKeeper(store: Store, config: Config): Promise<OverviewParts> {
+  const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config), Date.now);
+  return { store, config, keeper };
 }
 
 export function loginIn(name: string): string {
   const login = normaliseLogin(name);
   if (!login) throw new Error(LOGIN_RULE);
   return login;
+}
+
+export function timeText(time: number): string {
+  return new Date(time).toISOString().replace(/\.\d+/, '');
+}
+
+function withDates(key: string, value: unknown): unknown {
+  return typeof value === 'number' && /^at$|(At|Until)$/.test(key) ? timeText(value) : value;
 }

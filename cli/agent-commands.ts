@@ -11,6 +11,9 @@ export function agentCommands(program: Command): void {
     .description('log in to a site without a browser; secrets are asked for, or read one a line')
     .option('--user <name>', 'log in as this user, by typing where the site allows it')
     .option('--card', 'use the card where the site allows it, even with --user')
+    .option('--token <name>', 'use the OTP token with this id, or with this in its name')
+    .option('--remember', 'after a multifactor login, remember this device in the keychain')
+    .option('--hold', 'keep running while the card stays, for a site that needs it to')
     .option('--cookie-jar <file>', 'read and write cookies here, in the format that curl reads')
     .action(async (url, options) => (await import('./login.ts')).login(url, options));
 
@@ -43,6 +46,14 @@ export function agentCommands(program: Command): void {
     'remove a server, module or key file',
     'remove login.example.edu',
   ).action(async (item) => (await agent()).remove(item));
+  command('remembered', 'list the logins that this device is remembered for', 'remembered').action(
+    async () => (await agent()).listRemembered(),
+  );
+  command(
+    'forget <server> <user>',
+    'forget a remembered login',
+    'forget login.example.edu demo',
+  ).action(async (server, user) => (await agent()).forget(server, user));
   command(
     'register-links',
     'open tapgate:// links with this copy (Linux)',

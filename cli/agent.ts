@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { agentFolder, originIn, SettingsFile, serverOrigin } from '../main/settings.ts';
-import { startAgent } from '../main/start.ts';
+import { type StartedAgent, startAgent } from '../main/start.ts';
 import { Terminal } from '../main/terminal/terminal.ts';
 import { TerminalFace } from '../main/terminal/terminal-face.ts';
 import { printable } from '../protocol/text.ts';
@@ -29,14 +29,15 @@ export async function run(
   if (!succeeded) process.exitCode = 1;
 }
 
-export async function status(): Promise<void> {
+/** Starts an agent that listens to no page, for the length of one command. */
+async function briefly(work: (core: StartedAgent) => Promise<void>): Promise<void> {
   const face = new TerminalFace(new Terminal());
-  const { agent, devices, settings, stop } = startAgent({
-    face,
-    host: installation.deviceHost,
-    env: process.env,
-  });
-  try {
+  const core = startAgent({ face, host: installation.deviceHost, env: process.env });
+  await work(core).finally(core.stop);
+}
+
+export function status(): Promise<void> {
+  return briefly(async ({ agent, devices, settings }) => {
     const firstReport = new Promise((resolve) => devices.onReaders(resolve));
     const { tokens, problems } = await devices.call('list', {});
     await firstReport;
@@ -56,9 +57,28 @@ export async function status(): Promise<void> {
       ),
     ];
     console.log(lines.map(printable).join('\n'));
-  } finally {
-    await stop();
-  }
+  });
+}
+
+export function listRemembered(): Promise<void> {
+  return briefly(async ({ remembered }) => {
+    const lines = (await remembered.list()).map(({ account, origin }) =>
+      printable(`${account} at ${origin}`),
+    );
+    console.log(lines.join('\n') || 'This device is remembered for no login.');
+  });
+}
+
+export function forget(server: string, user: string): Promise<void> {
+  const [origin, account] = [serverOrigin(server), user.trim().toLowerCase()];
+  return briefly(async ({ remembered }) => {
+    const login = (await remembered.list()).find(
+      (one) => one.origin === origin && one.account === account,
+    );
+    if (!login) throw new Error('There is no such login. "tapgate agent remembered" lists them.');
+    await remembered.forget(login);
+    console.log(`Forgot ${account} at ${origin}.`);
+  });
 }
 
 export function enrol(server: string): void {

@@ -4,6 +4,8 @@ export interface ConfigOption {
   config: string;
 }
 
+export type AdminOptions = ConfigOption & { json?: boolean };
+
 export function withExample(command: Command, example: string): Command {
   return command.addHelpText('after', `\nExample:\n  ${example}`);
 }
@@ -11,6 +13,16 @@ export function withExample(command: Command, example: string): Command {
 export function withConfig(command: Command): Command {
   const option = new Option('-c, --config <file>', 'the server’s configuration');
   return command.addOption(option.default('tapgate.yaml').env('TAPGATE_CONFIG'));
+}
+
+/** Makes the subcommands of a group that works on the server's store. */
+export function adminCommands(
+  group: Command,
+): (usage: string, description: string, example: string) => Command {
+  return (usage, description, example) =>
+    withConfig(withExample(group.command(usage), `tapgate ${group.name()} ${example}`))
+      .description(description)
+      .option('--json', 'print JSON');
 }
 
 /** Resolves on Ctrl-C and its kin. Later signals are ignored, so that clean-up runs to its end. */

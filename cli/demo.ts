@@ -39,6 +39,7 @@ function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
   return [
     '\nThe Tapgate demo is ready. Open payroll in a browser, and choose the smart card.\n',
     ...SAMPLE_SITES.map(({ id, summary }) => row(id, `${sites[id]?.padEnd(33)}${summary}`)),
+    row('account', `${login}/account`),
     row('log out', `${login}/logout`),
     '',
     row('user', user.login),

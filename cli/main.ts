@@ -2,6 +2,8 @@ import { Command, CommanderError } from 'commander';
 import { messageOf } from '../protocol/text.ts';
 import { agentCommands } from './agent-commands.ts';
 import { withExample } from './conventions.ts';
+import { deviceCommands, tokenCommands } from './factor-commands.ts';
+import { importCommands } from './import-commands.ts';
 import { installation } from './installation.ts';
 import { serverCommands } from './server-commands.ts';
 import { userCommands } from './user-commands.ts';
@@ -22,7 +24,8 @@ withExample(program.command('demo'), 'tapgate demo --dir /tmp/demo --no-agent')
   .action(async (options) => (await import('./demo.ts')).demo(options));
 
 serverCommands(program);
-userCommands(program);
+importCommands({ user: userCommands(program), token: tokenCommands(program) });
+deviceCommands(program);
 agentCommands(program);
 
 // Exit codes: 0 done, 1 refused or failed, 2 wrong usage.

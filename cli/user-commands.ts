@@ -1,14 +1,12 @@
 import type { Command } from 'commander';
-import { withConfig, withExample } from './conventions.ts';
+import { adminCommands } from './conventions.ts';
 
 const users = (): Promise<typeof import('./users.ts')> => import('./users.ts');
+const cards = (): Promise<typeof import('./cards.ts')> => import('./cards.ts');
 
-export function userCommands(program: Command): void {
+export function userCommands(program: Command): Command {
   const user = program.command('user').description('manage accounts, also while the server runs');
-  const command = (usage: string, description: string, example: string): Command =>
-    withConfig(withExample(user.command(usage), `tapgate user ${example}`)).description(
-      description,
-    );
+  const command = adminCommands(user);
   const withCardName = (base: Command): Command =>
     base
       .option('--upn <name>', 'a user principal name in the certificate')
@@ -20,17 +18,19 @@ export function userCommands(program: Command): void {
     .option('--no-password', 'make an account that only a card can open')
     .action(async (name, options) => (await users()).add(name, options));
 
-  command('list', 'list the accounts', 'list --json')
-    .option('--json', 'print JSON')
-    .action(async (options) => (await users()).list(options));
+  command('list', 'list the accounts', 'list --json').action(async (options) =>
+    (await users()).list(options),
+  );
 
-  command('show <name>', 'show an account and its ways of logging in', 'show demo')
-    .option('--json', 'print JSON')
-    .action(async (name, options) => (await users()).show(name, options));
+  command(
+    'show <name>',
+    'show an account, its ways of logging in and its sessions',
+    'show demo',
+  ).action(async (name, options) => (await users()).show(name, options));
 
   command(
     'password <name>',
-    'set the password, and end the user’s sessions',
+    'set the password, end the user’s sessions and void their remembered devices',
     'password demo',
   ).action(async (name, options) => (await users()).setPassword(name, options));
 
@@ -40,28 +40,52 @@ export function userCommands(program: Command): void {
     'groups demo staff,hr',
   ).action(async (name, list, options) => (await users()).setGroups(name, list, options));
 
-  command(
-    'add-totp <name>',
-    'add an authenticator app, and print its address',
-    'add-totp demo',
-  ).action(async (name, options) => (await users()).addTotp(name, options));
+  command('history <name>', 'show the user’s recent logins', 'history demo').action(
+    async (name, options) => (await users()).history(name, options),
+  );
+
+  command('logout <name>', 'end the user’s sessions', 'logout demo')
+    .option('--session <id>', 'end only this one')
+    .action(async (name, options) => (await users()).logout(name, options));
 
   command(
-    'remove-token <name> <id>',
-    'remove an OTP token',
-    'remove-token demo 3fa2c1d09b7e',
-  ).action(async (name, id, options) => (await users()).removeToken(name, id, options));
+    'verify <name>',
+    'vouch for someone who lost a token: their logins gain h',
+    'verify demo --for 8h',
+  )
+    .option('--for <duration>', 'how long, up to 30d', '8h')
+    .option('--withdraw', 'end it now')
+    .action(async (name, options) => (await users()).verify(name, options));
+
+  command(
+    'register-card <name> <certificate>',
+    'register a card that no trusted authority issued',
+    'register-card demo card.pem',
+  ).action(async (name, file, options) => (await cards()).register(name, file, options));
+
+  command(
+    'remove-card <name> <fingerprint>',
+    'undo register-card',
+    'remove-card demo 9f2c41d0',
+  ).action(async (name, fingerprint, options) =>
+    (await cards()).remove(name, fingerprint, options),
+  );
+
+  command(
+    'lost-card <name>',
+    'let the user change their account without the card they have used',
+    'lost-card demo',
+  ).action(async (name, options) => (await cards()).lost(name, options));
 
   withCardName(
     command('link-card <name>', 'link a name in a certificate', 'link-card demo --upn 1234@mil'),
-  ).action(async (name, options) => (await users()).linkCard(name, options));
+  ).action(async (name, options) => (await cards()).link(name, options));
 
   withCardName(
     command('unlink-card <name>', 'undo link-card', 'unlink-card demo --upn 1234@mil'),
-  ).action(async (name, options) => (await users()).unlinkCard(name, options));
+  ).action(async (name, options) => (await cards()).unlink(name, options));
 
   for (const [action, description] of [
-    ['logout', 'end all of the user’s sessions'],
     ['disable', 'refuse every login, and end the user’s sessions'],
     ['enable', 'undo disable'],
     ['remove', 'delete the account and all that belongs to it'],
@@ -70,4 +94,5 @@ export function userCommands(program: Command): void {
       (await users())[action](name, options),
     );
   }
+  return user;
 }

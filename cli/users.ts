@@ -1,25 +1,29 @@
 import { Terminal } from '../main/terminal/terminal.ts';
-import { printable } from '../protocol/text.ts';
+import { overviewOf } from '../server/account/overview.ts';
 import { GROUP_PATTERN, GROUP_RULE } from '../server/account-names.ts';
-import { cardName } from '../server/authenticators/card/card-names.ts';
-import { TotpTokens } from '../server/authenticators/otp/totp-tokens.ts';
 import { hashPassword } from '../server/authenticators/password/hashing.ts';
-import { loadSealer } from '../server/resources.ts';
+import * as value from '../server/config/values.ts';
 import type { Account } from '../server/store/accounts.ts';
-import type { CardName } from '../server/store/card-links.ts';
-import { administer, administerAccount, loginIn } from './administer.ts';
-import type { ConfigOption } from './conventions.ts';
+import { administerAccount, loginIn, report, timeText, withKeeper } from './administer.ts';
+import type { AdminOptions } from './conventions.ts';
+import { deviceLine, loginLine, sessionLine, tokenLine } from './overview-lines.ts';
+import { argument } from './validation.ts';
 
-type JsonOptions = ConfigOption & { json?: boolean };
-type CardOptions = ConfigOption & { upn?: string; email?: string; subject?: string };
+const HISTORY_LINES = 100;
+const MAX_VERIFIED_MS = 30 * 86_400_000;
+
+type Summary = Omit<Account, 'passwordHash' | 'verifiedUntil'> & {
+  hasPassword: boolean;
+  verifiedUntil?: number;
+};
 
 export function add(
   name: string,
-  options: ConfigOption & { groups?: string; password: boolean },
+  options: AdminOptions & { groups?: string; password: boolean },
 ): Promise<void> {
   const login = loginIn(name);
   const groups = groupsIn(options.groups ?? '');
-  return administer(options, async ({ accounts }) => {
+  return report(options, async ({ accounts }) => {
     const taken = new Error(`There is already a user ${login}.`);
     if (await accounts.find(login)) throw taken;
     const passwordHash = options.password ? await readNewPassword() : undefined;
@@ -28,40 +32,47 @@ export function add(
   });
 }
 
-export function list(options: JsonOptions): Promise<void> {
-  return administer(options, async ({ accounts }) => {
-    const all = (await accounts.list()).map(summary);
-    if (options.json) return JSON.stringify(all, null, 2);
-    const lines = all.map(({ login, groups, disabled }) =>
-      [login, groups.join(), disabled ? 'disabled' : ''].join('\t').trimEnd(),
+export function list(options: AdminOptions): Promise<void> {
+  return report(options, async ({ accounts }) => {
+    const data = (await accounts.list()).map(summary);
+    const lines = data.map(({ login, groups, disabled }) =>
+      `${login.padEnd(15)} ${groups.join()}${disabled ? ' (disabled)' : ''}`.trimEnd(),
     );
-    return lines.join('\n') || 'There are no users yet. Add one with "tapgate user add NAME".';
+    const none = 'There are no users yet. Add one with "tapgate user add NAME".';
+    return { data, lines: lines.length > 0 ? lines : [none] };
   });
 }
 
-export function show(name: string, options: JsonOptions): Promise<void> {
-  return administerAccount(name, options, async (account, store) => {
-    const tokens = (await store.otpTokens.of(account.login)).map(({ id }) => ({ id }));
-    const cards = await store.cardLinks.of(account.login);
-    if (options.json) return JSON.stringify({ ...summary(account), tokens, cards }, null, 2);
-    return [
-      `User      ${account.login}${account.disabled ? ' (disabled)' : ''}`,
-      `Groups    ${account.groups.join(', ') || 'none'}`,
-      `Password  ${account.passwordHash ? 'set' : 'none'}`,
-      ...tokens.map(({ id }) => `Token     ${id}`),
-      ...cards.map((card) => `Card      ${card.kind} ${printable(card.name)}`),
-    ].join('\n');
+export function show(name: string, options: AdminOptions): Promise<void> {
+  return administerAccount(name, options, async (account, store, config) => {
+    const overview = await overviewOf(account, await withKeeper(store, config), Date.now());
+    const data = { ...summary(account), ...overview };
+    const lines = [
+      `User      ${data.login}${data.disabled ? ' (disabled)' : ''}`,
+      `Groups    ${data.groups.join(', ') || 'none'}`,
+      `Password  ${data.hasPassword ? 'set' : 'none'}`,
+      ...(data.verifiedUntil ? [`Verified  until ${timeText(data.verifiedUntil)}`] : []),
+      ...data.tokens.map((token) => `Token     ${tokenLine(token)}`),
+      ...(data.bestCardLoa === undefined
+        ? []
+        : [`Card      has used one of level ${data.bestCardLoa}`]),
+      ...data.cardLinks.map((link) => `Card      ${link.kind} ${link.name}`),
+      ...data.cards.map((card) => `Card      ${card.fingerprint.slice(0, 16)}  ${card.label}`),
+      ...data.devices.map((device) => `Device    ${deviceLine(device)}`),
+      ...data.sessions.map((session) => `Session   ${sessionLine(session)}`),
+    ];
+    return { data, lines };
   });
 }
 
-export function setPassword(name: string, options: ConfigOption): Promise<void> {
+export function setPassword(name: string, options: AdminOptions): Promise<void> {
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.setPassword(login, await readNewPassword());
-    return `Set the password of ${login}, and ended their sessions.`;
+    return `Set the password of ${login}, ended their sessions and voided their devices.`;
   });
 }
 
-export function setGroups(name: string, groupList: string, options: ConfigOption): Promise<void> {
+export function setGroups(name: string, groupList: string, options: AdminOptions): Promise<void> {
   const groups = groupsIn(groupList);
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.setGroups(login, groups);
@@ -69,87 +80,79 @@ export function setGroups(name: string, groupList: string, options: ConfigOption
   });
 }
 
-export function addTotp(name: string, options: ConfigOption): Promise<void> {
-  return administerAccount(name, options, async ({ login }, store, config) => {
-    const tokens = new TotpTokens(store.otpTokens, await loadSealer(config));
-    const { id, otpauth } = await tokens.enrol(login, config.name);
-    console.error(
-      `Added token ${id}. Give this secret address to ${login}; it is not shown again.`,
-    );
-    return otpauth;
+export function history(name: string, options: AdminOptions): Promise<void> {
+  return administerAccount(name, options, async ({ login }, store) => {
+    const data = await store.history.of(login, HISTORY_LINES);
+    return {
+      data,
+      lines: data.length > 0 ? data.map(loginLine) : [`${login} has no recent login.`],
+    };
   });
 }
 
-export function removeToken(name: string, id: string, options: ConfigOption): Promise<void> {
-  return administerAccount(name, options, async ({ login }, { otpTokens }) => {
-    if (await otpTokens.remove(login, id)) return `Removed token ${id}.`;
-    throw new Error(`${login} has no such token. "tapgate user show ${login}" lists them.`);
-  });
-}
-
-export function linkCard(name: string, options: CardOptions): Promise<void> {
-  const card = cardNameIn(options);
-  return administerAccount(name, options, async ({ login }, { cardLinks }) => {
-    if (await cardLinks.add(login, card)) return `Linked that ${card.kind} to ${login}.`;
-    throw new Error(`That ${card.kind} is already linked to ${await cardLinks.ownerOf(card)}.`);
-  });
-}
-
-export function unlinkCard(name: string, options: CardOptions): Promise<void> {
-  const card = cardNameIn(options);
-  return administerAccount(name, options, async ({ login }, { cardLinks }) => {
-    if (await cardLinks.remove(login, card)) return `Unlinked that ${card.kind} from ${login}.`;
-    throw new Error(`${login} has no such link. "tapgate user show ${login}" lists them.`);
-  });
-}
-
-export function logout(name: string, options: ConfigOption): Promise<void> {
+export function logout(name: string, options: AdminOptions & { session?: string }): Promise<void> {
   return administerAccount(name, options, async ({ login }, { sessions }) => {
-    await sessions.removeAllOf(login);
-    return `Ended the sessions of ${login}.`;
+    if (options.session === undefined) {
+      await sessions.removeAllOf(login);
+      return `Ended the sessions of ${login}.`;
+    }
+    const session = (await sessions.of(login)).find(({ id }) => id === options.session);
+    if (!session) throw new Error(`There is no such session. See "tapgate user show ${login}".`);
+    await sessions.remove(session);
+    return `Ended that session of ${login}.`;
   });
 }
 
-export function disable(name: string, options: ConfigOption): Promise<void> {
+export function verify(
+  name: string,
+  options: AdminOptions & { for: string; withdraw?: boolean },
+): Promise<void> {
+  const duration = argument('--for', value.duration, options.for);
+  if (duration > MAX_VERIFIED_MS) throw new Error('--for: Write at most 30d.');
+  return administerAccount(name, options, async ({ login }, { accounts }, config) => {
+    if (options.withdraw) {
+      await accounts.setVerifiedUntil(login, 0);
+      return `Withdrew h from ${login}, and ended their sessions.`;
+    }
+    if (!config.authenticators.staff)
+      throw new Error('This is off. Add "staff:" under "authenticators".');
+    const verifiedUntil = Date.now() + duration;
+    await accounts.setVerifiedUntil(login, verifiedUntil);
+    const done = `Ended the sessions of ${login}. Until ${timeText(verifiedUntil)}, each new login gains h.`;
+    return { data: { login, verifiedUntil }, lines: [done] };
+  });
+}
+
+export function disable(name: string, options: AdminOptions): Promise<void> {
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.disable(login);
     return `Disabled ${login}, and ended their sessions.`;
   });
 }
 
-export function enable(name: string, options: ConfigOption): Promise<void> {
+export function enable(name: string, options: AdminOptions): Promise<void> {
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.enable(login);
     return `Enabled ${login}.`;
   });
 }
 
-export function remove(name: string, options: ConfigOption): Promise<void> {
+export function remove(name: string, options: AdminOptions): Promise<void> {
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.remove(login);
     return `Removed ${login}.`;
   });
 }
 
-function summary({ passwordHash, ...account }: Account): Omit<Account, 'passwordHash'> & {
-  hasPassword: boolean;
-} {
-  return { ...account, hasPassword: passwordHash !== undefined };
+function summary({ passwordHash, verifiedUntil, ...account }: Account): Summary {
+  const verified = verifiedUntil > Date.now() ? { verifiedUntil } : {};
+  return { ...account, ...verified, hasPassword: passwordHash !== undefined };
 }
 
 function groupsIn(text: string): string[] {
   const groups = text.split(',').flatMap((group) => group.trim() || []);
   if (!groups.every((group) => GROUP_PATTERN.test(group))) throw new Error(GROUP_RULE);
   return [...new Set(groups)];
-}
-
-function cardNameIn(options: CardOptions): CardName {
-  const [name, another] = (['upn', 'email', 'subject'] as const).flatMap((kind) => {
-    const given = options[kind];
-    return given ? cardName(kind, given) : [];
-  });
-  if (!name || another) throw new Error('Give one of --upn, --email and --subject.');
-  return name;
 }
 
 /** Never an argument, which other users of the machine can see. Returns the hash. */

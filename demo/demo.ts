@@ -6,6 +6,7 @@ import { destination, pino } from 'pino';
 import { send } from '../main/http.ts';
 import { SettingsFile } from '../main/settings.ts';
 import { SERVER_HEADER } from '../protocol/login-prompt.ts';
+import { credentialIssuer, USUAL_TOTP } from '../protocol/oath.ts';
 import { startServer } from '../server/server.ts';
 import { type ProvidedCard, provideCard } from './card/index.ts';
 import { addUser, createOrganisation } from './organisation.ts';
@@ -59,13 +60,21 @@ export async function startDemo(folder: string): Promise<Demo> {
     const login = 'demo';
     const password = randomBytes(6).toString('hex');
     const pin = String(randomInt(100_000, 1_000_000));
-    const otpauth = await addUser(config, login, password);
+    const { otpauth, seed } = await addUser(config, login, password);
     const log = pino(destination({ dest: join(state, 'server.log'), sync: true }));
     cleanUps.push((await startServer(config, { log })).close);
 
     const card = await provideCard(state, {
       pin,
       credential: await issueCard(login, { name: 'Demo User' }),
+      oath: [
+        {
+          name: `${credentialIssuer(config.url)}:${login}`,
+          seed,
+          generator: USUAL_TOTP,
+          touch: true,
+        },
+      ],
     });
     cleanUps.push(card.stop);
     const agentFolder = join(state, 'agent');

@@ -1,7 +1,9 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
-import { TotpTokens } from '../server/authenticators/otp/totp-tokens.ts';
+import { USUAL_TOTP } from '../protocol/oath.ts';
+import { newSeed, otpauthAddress } from '../server/authenticators/otp/new-tokens.ts';
+import { TokenKeeper } from '../server/authenticators/otp/token-keeper.ts';
 import { hashPassword } from '../server/authenticators/password/hashing.ts';
 import { type Config, loadConfig } from '../server/config/config.ts';
 import { loadSealer, openDatabase } from '../server/resources.ts';
@@ -65,8 +67,12 @@ export async function createOrganisation(folder: string, layout: Layout): Promis
   };
 }
 
-/** Adds an account with a password and an authenticator app, and returns the app's address. */
-export async function addUser(config: Config, login: string, password: string): Promise<string> {
+/** Adds an account with a password and one token, whose seed can go into an app and onto a key. */
+export async function addUser(
+  config: Config,
+  login: string,
+  password: string,
+): Promise<{ otpauth: string; seed: Buffer }> {
   const store = await openDatabase(config, Date.now);
   try {
     await store.accounts.add({
@@ -74,8 +80,15 @@ export async function addUser(config: Config, login: string, password: string): 
       groups: ['staff'],
       passwordHash: await hashPassword(password),
     });
-    const tokens = new TotpTokens(store.otpTokens, await loadSealer(config));
-    return (await tokens.enrol(login, config.name)).otpauth;
+    const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config), Date.now);
+    const seed = newSeed();
+    await keeper.add(
+      keeper.seal({ login, type: 'key', keyName: login, mechanism: USUAL_TOTP, secret: seed }),
+    );
+    return {
+      seed,
+      otpauth: otpauthAddress({ issuer: config.name, account: login }, USUAL_TOTP, seed),
+    };
   } finally {
     await store.close();
   }
@@ -100,7 +113,10 @@ function settingsFor({ loginPort, sitePort }: Layout): object {
           { issuer: 'cards.pem', policy: POLICIES.card, grants: ['x20', 'm'], loa: 50, account },
           { issuer: 'cards.pem', policy: POLICIES.software, grants: ['x10'], loa: 15, account },
         ],
+        registered: { grants: ['x10'], loa: 15 },
       },
+      device: {},
+      staff: {},
     },
     sites: SAMPLE_SITES.map(({ id, name, needs }) => ({
       name,

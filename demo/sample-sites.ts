@@ -16,13 +16,19 @@ export const SAMPLE_SITES: readonly SampleSite[] = [
   {
     id: 'mail',
     name: 'Mail',
-    summary: 'password and one-time code',
+    summary: 'password, and a code or a remembered device',
     needs: {
       factors: [
         ['p', 'o'],
         ['p', 'd'],
       ],
     },
+  },
+  {
+    id: 'vault',
+    name: 'Vault',
+    summary: 'only while the card stays in the reader',
+    needs: { factors: [['x20']], loa: 50, presence: true },
   },
   { id: 'wiki', name: 'Wiki', summary: 'any login', needs: {} },
 ];

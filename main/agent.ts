@@ -1,22 +1,22 @@
 import { completionUrl, type LoginOutcome, parseLoginLink } from '../protocol/agent-channels.ts';
-import type { AgentChallenge } from '../protocol/agent-messages.ts';
-import type { AgentStatus, Asker, Ending } from '../protocol/screens.ts';
+import type { AgentChallenge, AgentReceipt, Evidence } from '../protocol/agent-messages.ts';
+import type { AgentStatus, Ending } from '../protocol/screens.ts';
 import { messageOf, printable } from '../protocol/text.ts';
-import { proveWithCard } from './card/card-login.ts';
 import { serviceProblem } from './card/survey.ts';
-import { DeviceError } from './devices/device-error.ts';
+import { isProblem } from './devices/device-error.ts';
 import type { DeviceHost } from './devices/device-host.ts';
 import { Cancelled, childController, Dialogue } from './dialogue.ts';
 import type { Face } from './face.ts';
 import { type Browse, handOff } from './loopback/hand-off.ts';
+import { NotRemembered } from './remembered.ts';
 import { fetchChallenge, sendProof } from './server-client.ts';
-import type { SettingsFile } from './settings.ts';
+import { askerOf, isSilent, perform, type TaskParts } from './tasks.ts';
 
 const EXPIRED = 'The login took too long. Start it again in your browser.';
+const NOT_REMEMBERED = 'This device is not remembered. Log in another way.';
 const BAD_LINK = 'That tapgate:// link is damaged. Start again in your browser.';
 
-export interface AgentParts {
-  settings: SettingsFile;
+export interface AgentParts extends TaskParts {
   devices: DeviceHost;
   face: Face;
 }
@@ -24,6 +24,7 @@ export interface AgentParts {
 /** The agent's core. The window, the terminal and `tapgate login` all drive this. */
 export class Agent {
   readonly #parts: AgentParts;
+  readonly #underWay = new Set<AbortController>();
   #current: { controller: AbortController; finished: Promise<unknown> } | undefined;
 
   constructor(parts: AgentParts) {
@@ -39,9 +40,12 @@ export class Agent {
     };
   }
 
-  /** Answers a challenge of an enrolled server. The code in the outcome is for the browser. */
-  login(origin: string, challenge: string, signal?: AbortSignal): Promise<LoginOutcome> {
-    return this.#alone(signal, (controller) => this.#login(origin, challenge, controller));
+  /**
+   * Answers a challenge of an enrolled server. The code in the outcome is for the browser. A silent
+   * task's failure is the caller's to show; any other has been shown already.
+   */
+  async login(origin: string, id: string, signal?: AbortSignal): Promise<LoginOutcome> {
+    return (await this.#answer(origin, id, signal)).outcome;
   }
 
   /** Asks the user. Until they agree, nothing is sent to that server. */
@@ -64,7 +68,9 @@ export class Agent {
       const { server, challenge } = link;
       if (!this.#parts.settings.isEnrolled(server) && !(await this.enrol(server))) return false;
 
-      const outcome = await this.login(server, challenge);
+      const { outcome, silent } = await this.#answer(server, challenge, undefined);
+      if (outcome.status === 'not-remembered') throw new Error(NOT_REMEMBERED);
+      if (outcome.status === 'failed' && silent) throw new Error(outcome.message);
       if (outcome.status === 'proved') await handOff(completionUrl(server, outcome.code), browse);
       return outcome.status === 'proved';
     } catch (error) {
@@ -75,39 +81,74 @@ export class Agent {
 
   /** Calls off whatever is under way. */
   cancel(): void {
+    for (const controller of this.#underWay) controller.abort();
     this.#current?.controller.abort();
   }
 
-  async #login(origin: string, id: string, controller: AbortController): Promise<LoginOutcome> {
-    const { face, devices, settings } = this.#parts;
-    let deadline: NodeJS.Timeout | undefined;
-    let expired = false;
+  async #answer(
+    origin: string,
+    id: string,
+    signal: AbortSignal | undefined,
+  ): Promise<{ outcome: LoginOutcome; silent: boolean }> {
+    const request = childController(signal);
+    this.#underWay.add(request);
     try {
       this.#requireEnrolled(origin);
-      const challenge = await fetchChallenge(origin, id, controller.signal);
-      deadline = setTimeout(() => {
-        expired = true;
-        controller.abort();
-      }, challenge.expiresIn);
+      const challenge = await fetchChallenge(origin, id, request.signal);
+      const silent = isSilent(challenge.task);
+      const work = (controller: AbortController): Promise<LoginOutcome> =>
+        this.#perform(origin, id, challenge, controller);
+      return {
+        silent,
+        outcome: await (silent ? work(request) : this.#alone(request.signal, work)),
+      };
+    } catch (error) {
+      const ending = endingFor(request.signal.aborted ? new Cancelled() : error);
+      this.#parts.face.tell(ending);
+      return { silent: false, outcome: outcomeOf(ending) };
+    } finally {
+      this.#underWay.delete(request);
+    }
+  }
 
-      const dialogue = new Dialogue(face, askerOf(origin, challenge), controller.signal);
-      const task = { dialogue, devices, issuers: challenge.task.issuers, nonce: challenge.nonce };
-      const evidence = await proveWithCard(task, settings.read().keyFiles);
+  async #perform(
+    origin: string,
+    id: string,
+    challenge: AgentChallenge,
+    controller: AbortController,
+  ): Promise<LoginOutcome> {
+    const { face, devices } = this.#parts;
+    const silent = isSilent(challenge.task);
+    const dialogue = new Dialogue(face, askerOf(origin, challenge), controller.signal);
+    const submit = async (evidence: Evidence): Promise<AgentReceipt> => {
       // The server may have been removed while the user typed.
       this.#requireEnrolled(origin);
-      const { code, account } = await dialogue.wait((signal) =>
-        sendProof(origin, { challenge: id, evidence }, signal),
+      const send = (signal: AbortSignal): Promise<AgentReceipt> =>
+        sendProof(origin, { challenge: id, evidence }, signal);
+      return silent ? send(controller.signal) : dialogue.wait(send);
+    };
+
+    let expired = false;
+    const deadline = setTimeout(() => {
+      expired = true;
+      controller.abort();
+    }, challenge.expiresIn);
+    try {
+      const { code, account } = await perform(
+        challenge,
+        { origin, devices, submit },
+        dialogue,
+        this.#parts,
       );
-      face.tell({ kind: 'done', asker: dialogue.asker, account: printable(account) });
+      if (!silent) face.tell({ kind: 'done', asker: dialogue.asker, account: printable(account) });
       return { status: 'proved', code };
     } catch (error) {
+      if (error instanceof NotRemembered) return { status: 'not-remembered' };
       devices.retryModules();
       const cause = controller.signal.aborted ? new Cancelled() : error;
       const ending = endingFor(expired ? new Error(EXPIRED) : cause);
-      face.tell(ending);
-      return 'message' in ending
-        ? { status: 'failed', message: ending.message }
-        : { status: 'cancelled' };
+      if (!silent) face.tell(ending);
+      return outcomeOf(ending);
     } finally {
       clearTimeout(deadline);
     }
@@ -125,7 +166,7 @@ export class Agent {
     work: (controller: AbortController) => Promise<T>,
   ): Promise<T> {
     const previous = this.#current;
-    this.cancel();
+    previous?.controller.abort();
     const controller = childController(signal);
     const start = (): Promise<T> => work(controller);
     const finished = Promise.resolve(previous?.finished).then(start, start);
@@ -134,19 +175,14 @@ export class Agent {
   }
 }
 
-function askerOf(origin: string, { serverName, site, account }: AgentChallenge): Asker {
-  return {
-    server: { name: printable(serverName), origin },
-    site: site && { name: printable(site.name), origin: printable(site.origin) },
-    account: account && printable(account),
-  };
+function endingFor(error: unknown): Ending {
+  if (error instanceof Cancelled || isProblem(error, 'cancelled')) return { kind: 'cancelled' };
+  const kind = isProblem(error, 'pin-locked') ? 'locked' : 'failed';
+  return { kind, message: printable(messageOf(error)) };
 }
 
-function endingFor(error: unknown): Ending {
-  const code = error instanceof DeviceError ? error.code : undefined;
-  if (error instanceof Cancelled || code === 'cancelled') return { kind: 'cancelled' };
-  return {
-    kind: code === 'pin-locked' ? 'locked' : 'failed',
-    message: printable(messageOf(error)),
-  };
+function outcomeOf(ending: Ending): LoginOutcome {
+  return 'message' in ending
+    ? { status: 'failed', message: ending.message }
+    : { status: 'cancelled' };
 }

@@ -1,7 +1,9 @@
 import { Agent } from './agent.ts';
+import { Presence } from './card/presence.ts';
 import { DeviceHost } from './devices/device-host.ts';
 import type { Face } from './face.ts';
 import { type LoopbackListener, listenOnLoopback } from './loopback/listener.ts';
+import { RememberedLogins } from './remembered.ts';
 import { agentFolder, SettingsFile } from './settings.ts';
 
 export interface AgentOptions {
@@ -15,6 +17,8 @@ export interface StartedAgent {
   agent: Agent;
   settings: SettingsFile;
   devices: DeviceHost;
+  presence: Presence;
+  remembered: RememberedLogins;
   /** Becomes resident: warms up the cards and takes requests from pages. Says where, in words. */
   listen(): Promise<string>;
   stop(): Promise<void>;
@@ -25,13 +29,17 @@ export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
   const settings = new SettingsFile(agentFolder(env));
   const { modules } = settings.read();
   const devices = new DeviceHost({ ...host, env, settings: { modules } });
-  const agent = new Agent({ settings, devices, face });
+  const presence = new Presence(devices);
+  const remembered = new RememberedLogins(devices, settings);
+  const agent = new Agent({ settings, devices, face, presence, remembered });
   let listener: LoopbackListener | undefined;
 
   return {
     agent,
     settings,
     devices,
+    presence,
+    remembered,
     async listen() {
       devices.start();
       listener = await listenOnLoopback({
@@ -44,6 +52,7 @@ export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
     },
     async stop() {
       agent.cancel();
+      presence.stop();
       await listener?.close();
       await devices.stop();
     },

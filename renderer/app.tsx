@@ -3,6 +3,7 @@ import type { Answer } from '../protocol/screens.ts';
 import type { Bridge, View } from '../protocol/window-bridge.ts';
 import { EndingScreen } from './endings.tsx';
 import { QuestionScreen } from './questions.tsx';
+import { RememberedScreen } from './remembered.tsx';
 import { StatusScreen } from './status.tsx';
 
 declare const tapgate: Bridge;
@@ -11,6 +12,8 @@ function screenFor({ serial, screen }: View): VNode {
   switch (screen.kind) {
     case 'status':
       return <StatusScreen {...screen} send={tapgate.send} />;
+    case 'remembered':
+      return <RememberedScreen {...screen} send={tapgate.send} />;
     case 'done':
     case 'enrolled':
     case 'cancelled':

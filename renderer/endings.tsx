@@ -7,7 +7,9 @@ function wordsFor(ending: Ending): { icon: IconName; title: string; text: string
   switch (ending.kind) {
     case 'done': {
       const site = ending.asker.site?.name ?? ending.asker.server.name;
-      const text = `Your browser is taking you to ${site} as ${ending.account}.`;
+      const text = ending.asker.purpose
+        ? 'Your browser is taking you back to your account.'
+        : `Your browser is taking you to ${site} as ${ending.account}.`;
       return { icon: 'check', title: 'Done', text };
     }
     case 'enrolled':

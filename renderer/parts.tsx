@@ -38,9 +38,15 @@ export function withoutScheme(origin: string): string {
 }
 
 /** What the user is agreeing to. Each name stands beside its address. */
-export function AskerFacts({ asker: { site, server, account } }: { asker: Asker }): VNode {
+export function AskerFacts({ asker: { site, server, account, purpose } }: { asker: Asker }): VNode {
   return (
     <dl class="facts">
+      {purpose && (
+        <>
+          <dt>For</dt>
+          <dd>{purpose}</dd>
+        </>
+      )}
       {site && <Place term="Site" {...site} />}
       <Place term="Server" {...server} />
       <dt>Account</dt>

@@ -3,6 +3,7 @@ import {
   type Answer,
   type Asker,
   ENROL_WARNING,
+  KEY_REQUESTS,
   PIN_WARNINGS,
   type Question,
 } from '../protocol/screens.ts';
@@ -77,11 +78,42 @@ export function QuestionScreen({ question, answer }: { question: Question; answe
           <p>Enter the PIN for {question.owner} on your card reader, then press its OK key.</p>
         </Frame>
       );
+    case 'insert-key':
+      return (
+        <Frame {...frame} icon="key" title="Plug in your security key">
+          <Note tone="warning" text={question.problem} />
+          <p>Tapgate carries on as soon as it sees the key.</p>
+        </Frame>
+      );
+    case 'key-password':
+      return (
+        <Frame {...frame} icon="lock" title="Unlock your security key" secret="Password of the key">
+          <Note tone="error" text={question.error} />
+        </Frame>
+      );
+    case 'approve-key':
+      return (
+        <Frame
+          {...frame}
+          icon="key"
+          title={question.adding ? 'Add this security key?' : 'Use your security key?'}
+          approvable
+        >
+          <Note tone="error" text={question.error} />
+          <p>{KEY_REQUESTS[question.adding ? 'add' : 'use']}</p>
+        </Frame>
+      );
+    case 'touch-key':
+      return (
+        <Frame {...frame} icon="key" title="Touch your security key">
+          <p>If it blinks, it is waiting for your touch.</p>
+        </Frame>
+      );
     case 'working':
       return (
         <Frame {...frame} icon="card" title="One moment">
           <progress aria-label="Working" />
-          <p>Leave your card in the reader.</p>
+          <p>Leave your card or key where it is.</p>
         </Frame>
       );
   }
@@ -94,10 +126,11 @@ interface FrameProps {
   answer: Reply;
   /** The label of a secret to ask for. */
   secret?: string;
+  approvable?: boolean;
   children: ComponentChildren;
 }
 
-function Frame({ icon, title, asker, answer, secret, children }: FrameProps): VNode {
+function Frame({ icon, title, asker, answer, secret, approvable, children }: FrameProps): VNode {
   const submit = (event: Event): void => {
     event.preventDefault();
     const input = document.querySelector('input');
@@ -125,7 +158,12 @@ function Frame({ icon, title, asker, answer, secret, children }: FrameProps): VN
       )}
       <div class="actions">
         <Cancel answer={answer} />
-        {secret && <button type="submit">Log in</button>}
+        {secret && <button type="submit">{asker.purpose ? 'Continue' : 'Log in'}</button>}
+        {approvable && (
+          <button type="button" onClick={() => answer({ kind: 'accept' })} data-focus>
+            Approve
+          </button>
+        )}
       </div>
     </form>
   );

@@ -68,8 +68,15 @@ export function StatusScreen({ status, error, send }: Props): VNode {
         </div>
       </form>
       <Note tone="error" text={error} />
+      <button
+        type="button"
+        class="secondary"
+        onClick={() => send({ kind: 'show', screen: 'remembered' })}
+      >
+        Remembered logins
+      </button>
       <p class="actions quiet">
-        You can close this window. It comes back when a site asks for your card.
+        You can close this window. It comes back when a site asks for your card or key.
       </p>
     </>
   );

@@ -1,5 +1,3 @@
-import { completionUrl } from '../../protocol/agent-channels.ts';
-import { challengeReference } from '../../protocol/agent-messages.ts';
 import { parseJson } from '../../protocol/json.ts';
 import {
   type LoginPrompt,
@@ -8,34 +6,38 @@ import {
   type PromptMethod,
   SERVER_HEADER,
 } from '../../protocol/login-prompt.ts';
-import type { Agent } from '../agent.ts';
+import { messageOf } from '../../protocol/text.ts';
 import { expectAnswer } from '../server-client.ts';
 import type { SettingsFile } from '../settings.ts';
-import type { Terminal } from '../terminal/terminal.ts';
-import type { Landing, TextBrowser } from './text-browser.ts';
+import { type Page, type StepParts, type, useAgent } from './steps.ts';
+import type { Landing } from './text-browser.ts';
 
 /** More prompts than this, and the server is going round in circles. */
 const MAX_STEPS = 10;
 
-export interface LoginParts {
-  browser: TextBrowser;
-  agent: Agent;
+export interface LoginParts extends StepParts {
   settings: SettingsFile;
-  terminal: Terminal;
-  user: string | undefined;
   /** Take a route with the card, if there is one, even though a user name was given. */
   preferCard: boolean;
+  remember: boolean;
 }
+
+const isCard = ({ agent, fields }: PromptMethod): boolean =>
+  agent?.silent === false && fields.length === 0;
 
 /** Plays the browser until the site lets it in. False if the agent has already said why not. */
 export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
   const { browser, terminal } = parts;
   await requireSameUser(parts);
   let landing = await browser.open(start);
-  let last: { method: string; prompt: LoginPrompt } | undefined;
+  let last: (Page & { method: PromptMethod }) | undefined;
+  const triedSilently = new Set<string>();
 
   for (let step = 0; step < MAX_STEPS; step++) {
-    if (hasArrived(landing)) return true;
+    if (hasArrived(landing)) {
+      if (parts.remember && !last?.method.agent?.silent) await remember(last, parts);
+      return true;
+    }
     await requireEnrolled(landing.url.origin, parts);
 
     const prompt = expectAnswer(landing, loginPrompt);
@@ -43,21 +45,41 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
       if (!terminal.interactive || landing.status !== 401) throw new Error(prompt.message);
       terminal.say(prompt.message);
     }
-    const method = nextMethod(prompt, parts);
+    const method = nextMethod(prompt, parts, triedSilently);
     // The first line of input is then a PIN, which must not be sent as a password.
-    if (parts.preferCard && !terminal.interactive && !last && !method.agent) {
+    if (parts.preferCard && !terminal.interactive && !last && method.fields.length > 0) {
       throw new Error(`This site asks for “${method.label}”, not a card. Leave out --card.`);
     }
-    if (!prompt.message && last?.method === method.id && last.prompt.account === prompt.account) {
+    if (
+      !prompt.message &&
+      last?.method.id === method.id &&
+      last.prompt.account === prompt.account
+    ) {
       throw new Error(`${method.label} was accepted, but this site needs a stronger one.`);
     }
-    last = { method: method.id, prompt };
 
-    const next = await (method.agent ? useAgent : type)(method, prompt, landing.url, parts);
-    if (!next) return false;
-    landing = next;
+    const page = { prompt, url: landing.url };
+    const typed = method.fields.length > 0 ? await type(method, page, parts) : undefined;
+    const next = typed ?? (await useAgent(method.id, page, parts));
+    if (method.agent?.silent) triedSilently.add(method.id);
+    if ('url' in next) [landing, last] = [next, { ...page, method }];
+    else if (!method.agent?.silent) return false;
+    else if (next.status === 'failed') terminal.say(next.message);
   }
   throw new Error('The login server keeps asking. Try again later.');
+}
+
+/** The login has succeeded, so a failure here is told but is not fatal. */
+async function remember(page: Page | undefined, parts: LoginParts): Promise<void> {
+  try {
+    if (!page) throw new Error('The site asked for no login.');
+    const outcome = await useAgent('remember', page, parts);
+    if (!('url' in outcome)) throw new Error('message' in outcome ? outcome.message : 'Cancelled.');
+    if (!hasArrived(outcome)) expectAnswer(outcome, loginState);
+    parts.terminal.say('This device is now remembered.');
+  } catch (error) {
+    parts.terminal.say(`This device was not remembered. ${messageOf(error)}`);
+  }
 }
 
 /** A jar that holds someone else's login would open the site without any prompt. */
@@ -85,54 +107,24 @@ async function requireEnrolled(origin: string, parts: LoginParts): Promise<void>
   throw new Error(`${origin} is not one of your servers. Add it: tapgate agent enrol ${origin}`);
 }
 
-/** A user name suggests typing; without one, the card says who the user is. */
-function nextMethod(prompt: LoginPrompt, { user, preferCard }: LoginParts): PromptMethod {
-  const routes = prompt.routes.map((ids) => prompt.methods.filter(({ id }) => ids.includes(id)));
+/** What needs nothing of the user comes first. Then a user name suggests typing, and none a card. */
+function nextMethod(
+  prompt: LoginPrompt,
+  { user, preferCard }: LoginParts,
+  tried: Set<string>,
+): PromptMethod {
+  const isPossible = ({ id, agent, fields, secondary }: PromptMethod): boolean =>
+    !tried.has(id) && (Boolean(agent) || fields.length > 0 || (secondary && !prompt.account));
+  const routes = prompt.routes
+    .map((ids) => prompt.methods.filter(({ id }) => ids.includes(id)))
+    .filter((methods) => methods.every(isPossible));
   const wantsCard = preferCard || !user;
   const route =
-    routes.find((methods) => methods.some(({ agent }) => agent) === wantsCard) ?? routes[0];
-  // A card goes first, since a code is checked only once the user is known.
-  const method = route?.find(({ agent }) => agent) ?? route?.[0];
-  if (!method) throw new Error('The login server offers no way to log in.');
+    routes.find((methods) => methods.every(({ agent }) => agent?.silent)) ??
+    routes.find((methods) => methods.some(isCard) === wantsCard) ??
+    routes[0];
+  // A code is checked only once the user is known.
+  const method = route?.find(isCard) ?? route?.find(({ secondary }) => !secondary) ?? route?.[0];
+  if (!method) throw new Error('The login server offers no way to log in from here.');
   return method;
-}
-
-async function type(
-  method: PromptMethod,
-  prompt: LoginPrompt,
-  page: URL,
-  { browser, terminal, user }: LoginParts,
-): Promise<Landing> {
-  const login =
-    user ??
-    prompt.account ??
-    (terminal.interactive ? await terminal.read('User name: ') : undefined);
-  if (!login) throw new Error('This site needs a user name. Give one with --user.');
-
-  const form: Record<string, string> = { csrf: prompt.csrf, login };
-  for (const { name, label } of method.fields) {
-    const secret = await terminal.read(`${label}: `, { secret: true });
-    if (!secret) throw new Error(`No ${label.toLowerCase()} was given.`);
-    form[name] = secret;
-  }
-  return browser.open(sameServer(prompt.actions.form, page), form);
-}
-
-async function useAgent(
-  method: PromptMethod,
-  prompt: LoginPrompt,
-  page: URL,
-  { browser, agent, user }: LoginParts,
-): Promise<Landing | undefined> {
-  const form = { csrf: prompt.csrf, via: method.id, login: user ?? '' };
-  const asked = await browser.open(sameServer(prompt.actions.agent, page), form);
-  const outcome = await agent.login(page.origin, expectAnswer(asked, challengeReference).challenge);
-  if (outcome.status !== 'proved') return undefined;
-  return browser.open(new URL(completionUrl(page.origin, outcome.code)));
-}
-
-function sameServer(action: string, page: URL): URL {
-  const url = new URL(action, page);
-  if (url.origin !== page.origin) throw new Error('The login form points at another server.');
-  return url;
 }

@@ -36,6 +36,7 @@ export class TextBrowser {
     if (!isSecureUrl(url)) throw new Error(`${url.origin} is not an https address.`);
     const cookie = await this.#jar.getCookieString(url.href);
     const headers = {
+      'user-agent': 'Tapgate',
       accept: 'application/json, */*;q=0.5',
       ...(cookie && { cookie }),
       ...(form && { origin: url.origin, 'content-type': 'application/x-www-form-urlencoded' }),

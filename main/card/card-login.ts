@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { ReaderState, Signature } from '../../native/messages.ts';
+import type { ReaderState, Signature, Token } from '../../native/messages.ts';
 import type { Evidence } from '../../protocol/agent-messages.ts';
 import { DeviceError } from '../devices/device-error.ts';
 import type { DeviceHost } from '../devices/device-host.ts';
@@ -7,7 +7,7 @@ import { Cancelled, type Dialogue } from '../dialogue.ts';
 import { CardWatch } from './card-watch.ts';
 import { chooseCertificate } from './choose.ts';
 import { signWithKeyFile } from './key-file-login.ts';
-import type { Candidate, Survey } from './survey.ts';
+import type { Candidate, Survey, Wanted } from './survey.ts';
 
 const LOCKED = 'The card is locked after too many wrong PINs. Ask your card office to unlock it.';
 const REMOVED = 'The card was taken out. Put it back to carry on.';
@@ -15,14 +15,17 @@ const REMOVED = 'The card was taken out. Put it back to carry on.';
 export interface CardTask {
   dialogue: Dialogue;
   devices: DeviceHost;
-  issuers: string[];
+  wanted: Wanted;
   nonce: string;
 }
 
-/** Takes the user from "insert your card" to a signature. */
-export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise<Evidence> {
+/** Takes the user from "insert your card" to a signature, and says which card made it. */
+export async function proveWithCard(
+  task: CardTask,
+  keyFiles: string[],
+): Promise<{ evidence: Evidence; token?: Token }> {
   const { dialogue } = task;
-  const watch = new CardWatch(task.devices, task.issuers);
+  const watch = new CardWatch(task.devices, task.wanted);
   let found = await dialogue.wait((signal) => watch.look(signal));
   let removed = false;
 
@@ -39,7 +42,7 @@ export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise
         (signal) => watch.nextChange(last, signal),
       );
       const keyFile = reply.kind === 'choose' ? keyFiles[reply.index] : undefined;
-      if (keyFile) return signWithKeyFile(task, keyFile);
+      if (keyFile) return { evidence: await signWithKeyFile(task, keyFile) };
       if (reply.kind !== 'finished') throw new Cancelled();
       found = reply.result;
       removed &&= isEmpty(task.devices.readers);
@@ -47,7 +50,9 @@ export async function proveWithCard(task: CardTask, keyFiles: string[]): Promise
 
     const chosen = await chooseCertificate(dialogue, found.candidates, ({ token }) => token.label);
     const signature = await signWithCard(task, watch, chosen);
-    if (signature) return { kind: 'card', certificate: chosen.certificate.der, ...signature };
+    const { token, certificate } = chosen;
+    if (signature)
+      return { token, evidence: { kind: 'card', certificate: certificate.der, ...signature } };
     found = await dialogue.wait((signal) => watch.look(signal));
     removed = true;
   }

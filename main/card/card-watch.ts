@@ -1,7 +1,8 @@
 import type { ReaderState } from '../../native/messages.ts';
 import { DeviceError } from '../devices/device-error.ts';
 import type { DeviceHost } from '../devices/device-host.ts';
-import { type Survey, survey } from './survey.ts';
+import { readerEvent } from '../devices/reader-event.ts';
+import { type Survey, survey, type Wanted } from './survey.ts';
 
 /** Some modules reach their token without PC/SC, so no reader event announces it. */
 const POLL_MS = 1500;
@@ -9,20 +10,20 @@ const POLL_MS = 1500;
 /** Looks at the cards on behalf of one login. */
 export class CardWatch {
   readonly #devices: DeviceHost;
-  readonly #issuers: string[];
+  readonly #wanted: Wanted;
   /** The readers as of the last look, so that a change while nobody listened still counts. */
   #seen: ReaderState | undefined;
 
-  constructor(devices: DeviceHost, issuers: string[]) {
+  constructor(devices: DeviceHost, wanted: Wanted) {
     this.#devices = devices;
-    this.#issuers = issuers;
+    this.#wanted = wanted;
   }
 
   async look(signal: AbortSignal): Promise<Survey> {
     const before = this.#devices.readers;
     try {
       const inventory = await this.#devices.call('list', {}, signal);
-      return survey(inventory, this.#devices.readers, this.#issuers, Date.now());
+      return survey(inventory, this.#devices.readers, this.#wanted, Date.now());
     } catch (error) {
       if (signal.aborted || !(error instanceof DeviceError)) throw error;
       return { candidates: [], problem: error.message };
@@ -34,7 +35,7 @@ export class CardWatch {
   /** Waits for a usable card, or for a different reason why there is none. */
   async nextChange(last: Survey, signal: AbortSignal): Promise<Survey> {
     for (;;) {
-      await this.#readerEvent(signal, POLL_MS);
+      await readerEvent(this.#devices, this.#seen, signal, POLL_MS);
       const next = await this.look(signal);
       if (next.candidates.length > 0 || next.problem !== last.problem) return next;
     }
@@ -43,24 +44,9 @@ export class CardWatch {
   /** Touches the card only after a reader event, so that it is left alone while a PIN is typed. */
   async removal(tokenId: string, signal: AbortSignal): Promise<void> {
     for (;;) {
-      await this.#readerEvent(signal);
+      await readerEvent(this.#devices, this.#seen, signal);
       const { candidates } = await this.look(signal);
       if (!candidates.some(({ token }) => token.id === tokenId)) return;
     }
-  }
-
-  #readerEvent(signal: AbortSignal, timeout?: number): Promise<void> {
-    if (this.#devices.readers !== this.#seen) return Promise.resolve();
-    return new Promise((resolve) => {
-      const finish = (): void => {
-        clearTimeout(timer);
-        unsubscribe();
-        signal.removeEventListener('abort', finish);
-        resolve();
-      };
-      const timer = timeout === undefined ? undefined : setTimeout(finish, timeout);
-      const unsubscribe = this.#devices.onReaders(finish);
-      signal.addEventListener('abort', finish);
-    });
   }
 }

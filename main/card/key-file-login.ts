@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { CertificateInfo } from '../../native/messages.ts';
 import type { Evidence } from '../../protocol/agent-messages.ts';
-import { DeviceError } from '../devices/device-error.ts';
+import { isProblem } from '../devices/device-error.ts';
 import { Cancelled } from '../dialogue.ts';
 import type { CardTask } from './card-login.ts';
 import { chooseCertificate } from './choose.ts';
@@ -9,9 +9,9 @@ import { sift } from './survey.ts';
 
 /** A PKCS#12 file hides even its certificates, so the passphrase comes before the choice. */
 export async function signWithKeyFile(task: CardTask, path: string): Promise<Evidence> {
-  const { dialogue, devices, issuers, nonce } = task;
+  const { dialogue, devices, wanted, nonce } = task;
   const { passphrase, certificates } = await unlock(task, path);
-  const { usable, problem } = sift(certificates, issuers, Date.now());
+  const { usable, problem } = sift(certificates, wanted, Date.now());
   if (problem) throw new Error(`${basename(path)} will not do. ${problem}`);
 
   const options = usable.map((certificate) => ({ certificate }));
@@ -40,7 +40,7 @@ async function unlock(
       );
       return { passphrase, certificates };
     } catch (failure) {
-      if (!(failure instanceof DeviceError) || failure.code !== 'wrong-pin') throw failure;
+      if (!isProblem(failure, 'wrong-pin')) throw failure;
       error = failure.message;
     }
   }

@@ -1,4 +1,7 @@
 import type { CertificateInfo, Inventory, ReaderState, Token } from '../../native/messages.ts';
+import type { TaskOf } from '../../protocol/agent-messages.ts';
+
+export type Wanted = TaskOf<'card' | 'register-card'>;
 
 export interface Candidate {
   token: Token;
@@ -22,17 +25,31 @@ export function serviceProblem(readers: ReaderState | undefined): string | undef
   return readers && SERVICE_PROBLEMS[readers.service];
 }
 
+const NONE_OF_INTEREST = {
+  card: 'It holds no login certificate that this site accepts.',
+  'register-card':
+    'It holds no certificate to register. One from your organisation works as it is.',
+};
+
+function ofInterest(certificates: CertificateInfo[], wanted: Wanted): CertificateInfo[] {
+  const isKnown = ({ issuerName }: CertificateInfo): boolean => wanted.issuers.includes(issuerName);
+  const foreign = certificates.filter((one) => one.canSign && !isKnown(one));
+  if (wanted.kind === 'register-card') return foreign;
+  const issued = certificates.filter((one) => one.fitForLogin && isKnown(one));
+  return issued.length === 0 && wanted.registered ? foreign : issued;
+}
+
 /** Only a convenience, to spare the user a hopeless PIN: the server judges for itself. */
 export function sift(
   certificates: CertificateInfo[],
-  issuers: string[],
+  wanted: Wanted,
   now: number,
 ): { usable: CertificateInfo[]; problem: string | undefined } {
-  const ours = certificates.filter((one) => one.fitForLogin && issuers.includes(one.issuerName));
+  const ours = ofInterest(certificates, wanted);
   const usable = ours.filter(({ notBefore, notAfter }) => notBefore <= now && now <= notAfter);
   if (usable.length > 0) return { usable, problem: undefined };
 
-  let problem = 'It holds no login certificate that this site accepts.';
+  let problem = NONE_OF_INTEREST[wanted.kind];
   if (ours.some(({ notBefore }) => now < notBefore)) {
     problem = 'Its certificate is not valid yet. Check this computer’s clock.';
   } else if (ours.length > 0) problem = 'Its certificate has expired. Ask your card office.';
@@ -42,16 +59,16 @@ export function sift(
 export function survey(
   { tokens, problems }: Inventory,
   readers: ReaderState | undefined,
-  issuers: string[],
+  wanted: Wanted,
   now: number,
 ): Survey {
   const candidates = tokens.flatMap((token) =>
-    sift(token.certificates, issuers, now).usable.map((certificate) => ({ token, certificate })),
+    sift(token.certificates, wanted, now).usable.map((certificate) => ({ token, certificate })),
   );
   if (candidates.length > 0) return { candidates, problem: undefined };
 
   const held = tokens.flatMap((token) => token.certificates);
-  const unfit = tokens.length > 0 && `This card will not do. ${sift(held, issuers, now).problem}`;
+  const unfit = tokens.length > 0 && `This card will not do. ${sift(held, wanted, now).problem}`;
   const problem =
     problems[0]?.message ?? (unfit || (serviceProblem(readers) ?? readerProblem(readers)));
   return { candidates, problem };

@@ -10,3 +10,7 @@ export class DeviceError extends Error {
     this.code = code;
   }
 }
+
+export function isProblem(error: unknown, code: DeviceProblem['code']): error is DeviceError {
+  return error instanceof DeviceError && error.code === code;
+}

@@ -42,6 +42,7 @@ export class DeviceHost {
   readonly #listeners = new Set<(state: ReaderState) => void>();
   readonly #modules = new ModuleRecord();
   #host: HostProcess | undefined;
+  #reporter: HostProcess | undefined;
   #readers: ReaderState | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #restart: NodeJS.Timeout | undefined;
@@ -80,6 +81,11 @@ export class DeviceHost {
   /** Undefined until the host first reports. */
   get readers(): ReaderState | undefined {
     return this.#readers;
+  }
+
+  /** False while the host is being replaced, when `readers` may be out of date. */
+  get isWatching(): boolean {
+    return this.#host !== undefined && this.#host === this.#reporter;
   }
 
   /** The listener hears of each change. Returns the function that removes it. */
@@ -162,6 +168,7 @@ export class DeviceHost {
   }
 
   #noteReaders(state: ReaderState): void {
+    this.#reporter = this.#host;
     const before = this.#readers;
     if (JSON.stringify(state) === JSON.stringify(before)) return;
     this.#readers = state;

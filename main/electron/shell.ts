@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { app, Menu, nativeImage, shell, Tray } from 'electron';
+import type { RememberedLogin } from '../../native/messages.ts';
 import { messageOf } from '../../protocol/text.ts';
 import type { WindowAction } from '../../protocol/window-bridge.ts';
 import { serverOrigin } from '../settings.ts';
@@ -34,6 +35,7 @@ export class Shell {
     this.#tray.setContextMenu(
       Menu.buildFromTemplate([
         { label: 'Readers and servers', click: () => this.open(undefined) },
+        { label: 'Remembered logins', click: () => void this.#showRemembered() },
         { type: 'separator' },
         { label: 'Quit Tapgate', click: () => app.quit() },
       ]),
@@ -57,6 +59,13 @@ export class Shell {
       case 'close':
         this.#face.close();
         break;
+      case 'show':
+        if (action.screen === 'status') this.open(undefined);
+        else void this.#showRemembered();
+        break;
+      case 'forget':
+        void this.#showRemembered({ origin: action.origin, account: action.account });
+        break;
       case 'add-server':
       case 'remove-server':
         void this.#changeServers(action.kind, action.address);
@@ -75,9 +84,27 @@ export class Shell {
     }
   }
 
+  /** The keychain is opened only on request, since a locked one would ask for its password. */
+  async #showRemembered(toForget?: RememberedLogin): Promise<void> {
+    const { remembered } = this.core;
+    this.#face.showOverview({ kind: 'remembered', logins: undefined }, { raise: true });
+    let found: { logins: RememberedLogin[]; error?: string };
+    try {
+      if (toForget) await remembered.forget(toForget);
+      found = { logins: await remembered.list() };
+    } catch (error) {
+      found = { logins: [], error: messageOf(error) };
+    }
+    if (this.#face.showing !== 'remembered') return;
+    this.#face.showOverview({ kind: 'remembered', ...found }, { raise: false });
+  }
+
   #showStatus({ raise, error }: { raise: boolean; error?: string }): void {
     try {
-      this.#face.showStatus({ kind: 'status', status: this.core.agent.status(), error }, { raise });
+      this.#face.showOverview(
+        { kind: 'status', status: this.core.agent.status(), error },
+        { raise },
+      );
     } catch (failure) {
       this.#face.tell({ kind: 'failed', message: messageOf(failure) });
     }

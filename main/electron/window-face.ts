@@ -1,4 +1,4 @@
-import type { Answer, Ending, Question, Screen } from '../../protocol/screens.ts';
+import type { Answer, Ending, Overview, Question, Screen } from '../../protocol/screens.ts';
 import type { Face } from '../face.ts';
 import type { AgentWindow } from './window.ts';
 
@@ -47,7 +47,7 @@ export class WindowFace implements Face {
   }
 
   /** While a question is open, asking for the window brings that up instead. */
-  showStatus(screen: Extract<Screen, { kind: 'status' }>, { raise }: { raise: boolean }): void {
+  showOverview(screen: Overview, { raise }: { raise: boolean }): void {
     if (!this.#pending) this.#show(screen);
     if (raise) this.#window.raise({ onTop: Boolean(this.#pending) });
   }

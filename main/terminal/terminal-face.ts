@@ -3,6 +3,7 @@ import {
   type Asker,
   ENROL_WARNING,
   type Ending,
+  KEY_REQUESTS,
   PIN_WARNINGS,
   type Question,
 } from '../../protocol/screens.ts';
@@ -26,11 +27,9 @@ export class TerminalFace implements Face {
     if ('warning' in question && question.warning) this.#say(PIN_WARNINGS[question.warning]);
 
     switch (question.kind) {
-      case 'enrol': {
+      case 'enrol':
         this.#say(`${question.origin} is not one of your servers. ${ENROL_WARNING}`);
-        const reply = await this.#terminal.read('Add it? (yes/no) ', { signal });
-        return /^y(es)?$/i.test(reply?.trim() ?? '') ? { kind: 'accept' } : CANCEL;
-      }
+        return this.#confirm('Add it?', signal);
       case 'insert-card':
         this.#say(question.problem);
         this.#say('Insert your card.');
@@ -51,6 +50,18 @@ export class TerminalFace implements Face {
       case 'pin-pad':
         this.#say('Enter your PIN on the reader’s keypad.');
         return withdrawal(signal);
+      case 'insert-key':
+        this.#say(question.problem);
+        this.#say('Plug in your security key.');
+        return withdrawal(signal);
+      case 'key-password':
+        return this.#secret('Password of your security key: ', signal);
+      case 'approve-key':
+        this.#say(KEY_REQUESTS[question.adding ? 'add' : 'use']);
+        return this.#confirm('Go ahead?', signal);
+      case 'touch-key':
+        this.#say('Touch your security key if it blinks.');
+        return withdrawal(signal);
       case 'working':
         return withdrawal(signal);
     }
@@ -63,10 +74,15 @@ export class TerminalFace implements Face {
   #introduce(asker: Asker): void {
     if (asker === this.#introduced) return;
     this.#introduced = asker;
-    const { server, site, account } = asker;
+    const { server, site, account, purpose = 'Logging in' } = asker;
     const where = site ? ` to ${site.name} (${site.origin})` : '';
     const who = account ? ` as ${account}` : '';
-    this.#say(`Logging in${where}${who} through ${server.name} (${server.origin}).`);
+    this.#say(`${purpose}${where}${who} through ${server.name} (${server.origin}).`);
+  }
+
+  async #confirm(question: string, signal: AbortSignal): Promise<Answer> {
+    const reply = await this.#terminal.read(`${question} (yes/no) `, { signal });
+    return /^y(es)?$/i.test(reply?.trim() ?? '') ? { kind: 'accept' } : CANCEL;
   }
 
   async #secret(prompt: string, signal: AbortSignal): Promise<Answer> {

@@ -36,7 +36,7 @@ describe('tapgate init', () => {
     const { cwd, command } = await initialised();
     expect(await command(['config', 'check'])).toMatchObject({
       code: 0,
-      stdout: 'tapgate.yaml is valid: 1 site; logins by password, otp.\n',
+      stdout: 'tapgate.yaml is valid: 1 site; logins by password, otp, device, staff.\n',
     });
     expect(statSync(join(cwd, 'tapgate.key')).mode & 0o777).toBe(0o600);
   });
@@ -87,7 +87,7 @@ describe('tapgate serve', () => {
     const server = startTapgate(['serve'], { cwd });
     await portOpens(port);
     await command(['user', 'add', 'ann'], `${PASSWORD}\n`);
-    const otpauth = (await command(['user', 'add-totp', 'ann'])).stdout.trim();
+    const otpauth = (await command(['token', 'add', 'ann'])).stdout.trim();
 
     const visitor = new Visitor();
     await visitor.go(`${url}/login`);
@@ -193,9 +193,9 @@ describe('tapgate user', () => {
     expect(await (await campus.loggedIn()).whoami(wiki)).toMatchObject({ user: 'demo' });
   });
 
-  test('add-totp prints only an address, whose codes log in', async () => {
-    const { campus, user } = await administered();
-    const { stdout } = await user(['add-totp', 'other']);
+  test('token add prints only an address, whose codes log in', async () => {
+    const { campus } = await administered();
+    const { stdout } = await tapgate(['token', 'add', 'other', '-c', campus.configFile]);
     expect(stdout).toMatch(/^otpauth:\/\/totp\/\S+\n$/);
     const visitor = await campus.loggedIn(campus.site('mail'), 'other');
     await visitor.submit({ passcode: codeAt(stdout.trim()) });

@@ -154,7 +154,7 @@ describe('step-up', () => {
   test('a user without a token is told so after the password, not asked for a code', async () => {
     const campus = await startCampus();
     const [{ id }] = await campus.store.otpTokens.of('demo');
-    await campus.store.otpTokens.remove('demo', id);
+    await campus.store.otpTokens.remove(id);
     expect((await campus.loggedIn(campus.site('mail'))).page.body).toContain('not set up for you');
   });
 });

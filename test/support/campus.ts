@@ -34,7 +34,7 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
   const clock = () => Date.now() + offset;
   const logged = [];
   const log = pino({}, { write: (line) => logged.push(line) });
-  const otpauth = await addUser(config, 'demo', PASSWORD);
+  const { otpauth, seed } = await addUser(config, 'demo', PASSWORD);
   await addUser(config, 'other', PASSWORD);
   let server = await startServer(config, { clock, log });
   /** A second connection, as the command line has. */
@@ -55,7 +55,7 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
 
   return {
     ...organisation,
-    ...{ folder, loginPort, site, store, clock, logged, otpauth, post, stop },
+    ...{ folder, loginPort, site, store, clock, logged, otpauth, seed, post, stop },
     url: config.url,
     visitor: (headers = {}) => new Visitor(headers),
     advance(milliseconds) {

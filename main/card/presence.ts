@@ -1,0 +1,104 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Token } from '../../native/messages.ts';
+import { LEASE } from '../../protocol/agent-channels.ts';
+import type { DeviceHost } from '../devices/device-host.ts';
+import { readerEvent } from '../devices/reader-event.ts';
+import { childController } from '../dialogue.ts';
+import { isRefusal, reportPresence } from '../server-client.ts';
+
+/** For a token that no PC/SC reader holds, and so no event tells of. */
+const POLL_MS = 1000;
+const RETRY_MS = 1000;
+const FAREWELL_TRIES = 5;
+
+export interface Lease {
+  origin: string;
+  lease: string;
+  token: Token;
+}
+
+/** Tells servers that a card is still in its reader, and the moment that it is not. */
+export class Presence {
+  readonly #devices: DeviceHost;
+  readonly #life = new AbortController();
+  readonly #held = new Set<Promise<void>>();
+
+  constructor(devices: DeviceHost) {
+    this.#devices = devices;
+  }
+
+  get isHolding(): boolean {
+    return this.#held.size > 0;
+  }
+
+  hold(lease: Lease): void {
+    const held: Promise<void> = this.#keep(lease).finally(() => this.#held.delete(held));
+    this.#held.add(held);
+  }
+
+  /** Resolves when every card has left, or its login has ended. */
+  async ended(): Promise<void> {
+    await Promise.all(this.#held);
+  }
+
+  /** The leases are left to lapse. */
+  stop(): void {
+    this.#life.abort();
+  }
+
+  async #keep(lease: Lease): Promise<void> {
+    const both = childController(this.#life.signal);
+    const left = await Promise.race([
+      this.#departure(lease.token, both.signal).then(() => true),
+      this.#renew(lease, both.signal).then(() => false),
+    ]);
+    both.abort();
+    if (left) await this.#sayFarewell(lease);
+  }
+
+  /** A failure to look counts as a departure. */
+  async #departure({ id, reader }: Token, signal: AbortSignal): Promise<void> {
+    const devices = this.#devices;
+    while (!signal.aborted) {
+      const seen = devices.readers;
+      const present = reader
+        ? seen?.readers.some(({ name, cardPresent }) => name === reader && cardPresent)
+        : await devices.call('list', {}, signal).then(
+            ({ tokens }) => tokens.some((token) => token.id === id),
+            () => false,
+          );
+      if (!present) return;
+      await readerEvent(devices, seen, signal, reader ? undefined : POLL_MS);
+    }
+  }
+
+  async #renew({ origin, lease }: Lease, signal: AbortSignal): Promise<void> {
+    let renewedAt = Date.now();
+    for (let pause: number = LEASE.renewal; await waited(pause, signal); ) {
+      pause = RETRY_MS;
+      if (Date.now() > renewedAt + LEASE.lifetime) return;
+      if (!this.#devices.isWatching) continue;
+      try {
+        await reportPresence(origin, lease, true, signal);
+        [renewedAt, pause] = [Date.now(), LEASE.renewal];
+      } catch (error) {
+        if (isRefusal(error, 'lease-gone')) return;
+      }
+    }
+  }
+
+  async #sayFarewell({ origin, lease }: Lease): Promise<void> {
+    const { signal } = this.#life;
+    for (let tries = 0; tries < FAREWELL_TRIES && !signal.aborted; tries++) {
+      try {
+        return await reportPresence(origin, lease, false, signal);
+      } catch {
+        await waited(RETRY_MS, signal);
+      }
+    }
+  }
+}
+
+function waited(milliseconds: number, signal: AbortSignal): Promise<boolean> {
+  return sleep(milliseconds, true, { signal }).catch(() => false);
+}
