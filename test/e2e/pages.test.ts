@@ -63,4 +63,53 @@ describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
     await page.goto(campus.site('payroll'));
     await look('login-card');
   });
+
+  test('let a user add an app and a list, pick a token, and change the password', async () => {
+    const campus = await startCampus();
+    const { page, look } = await open(campus.site('wiki'));
+    await page.getByLabel('User name').fill('demo');
+    await page.getByLabel('Password').fill(PASSWORD);
+    await press(page, 'Log in');
+    await page.goto(`${campus.url}/account`);
+    await look('account-locked');
+    await page.getByRole('link', { name: 'Confirm that it is you' }).click();
+    await look('account-confirm');
+    await page.getByLabel('One-time code').fill(codeAt(campus.otpauth));
+    await page.keyboard.press('Enter');
+
+    await press(page, 'Add an authenticator app');
+    await heading(page, 'Add an authenticator app');
+    await look('account-add-app');
+    const secret = (await page.locator('.secret').innerText()).replaceAll(' ', '');
+    await page.getByLabel('The code that').fill(codeAt(`otpauth://totp/?secret=${secret}`));
+    await page.getByLabel('A name for it').fill('<b>Phone</b>');
+    await press(page, 'Add app');
+    await page.getByText('Authenticator app (<b>Phone</b>)').waitFor();
+    await press(page, 'Print a list');
+    await heading(page, 'One-time codes for demo');
+    await look('account-list');
+    const [printed] = await page.getByRole('listitem').allInnerTexts();
+    await page.getByRole('link', { name: 'Back to your account' }).click();
+    await look('account-narrow');
+
+    await press(page, 'Change password');
+    await page.getByLabel('New password').fill('another password');
+    await page.getByLabel('The same again').fill('another password');
+    await look('account-password');
+    await page.keyboard.press('Enter');
+    await heading(page, 'Your password is changed');
+
+    await page.goto(campus.site('mail'));
+    await page.getByLabel('User name').fill('demo');
+    await page.getByLabel('Password').fill('another password');
+    await press(page, 'Log in');
+    await page.getByLabel('One-time code').fill(printed);
+    await page.keyboard.press('Enter');
+    await page.getByRole('alert').waitFor();
+    await look('login-pick-token');
+    await page.getByLabel('Printed list').check();
+    await page.getByLabel('One-time code').fill(printed);
+    await page.keyboard.press('Enter');
+    expect((await whoami(page)).factors).toContain('o15');
+  });
 });
