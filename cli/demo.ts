@@ -29,7 +29,7 @@ export async function demo(options: { dir?: string; agent: boolean }): Promise<v
 }
 
 function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
-  const { login, user, sites, env } = manifest;
+  const { login, user, sites, reader, env } = manifest;
   const row = (name: string, value: string): string => `  ${name.padEnd(10)}${value}`;
   const command = [
     ...Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`),
@@ -39,6 +39,7 @@ function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
   return [
     '\nThe Tapgate demo is ready. Open payroll in a browser, and choose the smart card.\n',
     ...SAMPLE_SITES.map(({ id, summary }) => row(id, `${sites[id]?.padEnd(33)}${summary}`)),
+    ...(reader ? [row('reader', `${reader.padEnd(33)}take the card out, and put it back`)] : []),
     row('account', `${login}/account`),
     row('log out', `${login}/logout`),
     '',

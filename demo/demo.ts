@@ -11,6 +11,7 @@ import { startServer } from '../server/server.ts';
 import { type ProvidedCard, provideCard } from './card/index.ts';
 import { addUser, createOrganisation } from './organisation.ts';
 import { freePort, listenOnFreePort } from './ports.ts';
+import { readerPage } from './reader-page.tsx';
 import { sampleProxy } from './sample-proxy.ts';
 import { SAMPLE_SITES } from './sample-sites.ts';
 
@@ -18,6 +19,8 @@ import { SAMPLE_SITES } from './sample-sites.ts';
 export interface Manifest {
   login: string;
   user: { login: string; password: string; pin: string; otpauth: string };
+  /** A page that takes the virtual card out of its reader. Absent with a SoftHSM token. */
+  reader: string | undefined;
   sites: Record<string, string>;
   env: Record<string, string>;
 }
@@ -55,7 +58,6 @@ export async function startDemo(folder: string): Promise<Demo> {
       loginPort: await freePort(),
       sitePort,
     });
-    sites.on('request', sampleProxy(config.url));
 
     const login = 'demo';
     const password = randomBytes(6).toString('hex');
@@ -77,6 +79,16 @@ export async function startDemo(folder: string): Promise<Demo> {
       ],
     });
     cleanUps.push(card.stop);
+    const readerUrl = `http://reader.localhost:${sitePort}`;
+    const reader = card.reader && readerPage(card.reader, readerUrl, config.url);
+    const proxy = sampleProxy(config.url);
+    sites.on('request', (request, response) =>
+      (reader && `http://${request.headers.host}` === readerUrl ? reader : proxy)(
+        request,
+        response,
+      ),
+    );
+
     const agentFolder = join(state, 'agent');
     const settings = new SettingsFile(agentFolder);
     settings.add('servers', config.url);
@@ -85,6 +97,7 @@ export async function startDemo(folder: string): Promise<Demo> {
     const manifest = {
       login: config.url,
       user: { login, password, pin, otpauth },
+      reader: reader && readerUrl,
       sites: Object.fromEntries(
         SAMPLE_SITES.map(({ id }) => [id, `http://${id}.localhost:${sitePort}`]),
       ),

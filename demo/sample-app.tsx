@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
-import { renderToString } from 'preact-render-to-string';
 import { Icon } from '../theme/icon.tsx';
+import { sendPage } from './page.tsx';
 import { SAMPLE_SITES } from './sample-sites.ts';
 
 export interface SampleRequest {
@@ -34,45 +34,32 @@ export function sampleApp(
 
   const domain = url.host.slice(url.host.indexOf('.'));
   const here = SAMPLE_SITES.find(({ id }) => url.host === id + domain);
-  const page = (
-    <html lang="en">
-      <head>
-        <meta charset="utf-8" />
-        <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>{here?.name}</title>
-        <link rel="icon" href={`${login}/assets/logo.svg`} />
-        <link rel="stylesheet" href={`${login}/assets/pages.css`} />
-      </head>
-      <body>
-        <header>Sample site</header>
-        <main class="stack">
-          <h1>{here?.name}</h1>
-          <p class="done">
-            <Icon name="check" /> You are in, as {who.user}.
-          </p>
-          <dl class="facts">
-            <dt>Factors</dt>
-            <dd>{who.factors.join(', ')}</dd>
-            <dt>For this site</dt>
-            <dd>{who.sessionFactors.join(', ')}</dd>
-            <dt>Assurance</dt>
-            <dd>Level {who.loa}</dd>
-          </dl>
-          <h2>Try another</h2>
-          <ul>
-            {SAMPLE_SITES.filter((site) => site !== here).map(({ id, name, summary }) => (
-              <li>
-                <a href={`${url.protocol}//${id}${domain}/`}>{name}</a>: {summary}
-              </li>
-            ))}
-          </ul>
-          <a class="button secondary" href={`${login}/logout`}>
-            Log out
-          </a>
-        </main>
-      </body>
-    </html>
+  const content = (
+    <>
+      <h1>{here?.name}</h1>
+      <p class="done">
+        <Icon name="check" /> You are in, as {who.user}.
+      </p>
+      <dl class="facts">
+        <dt>Factors</dt>
+        <dd>{who.factors.join(', ')}</dd>
+        <dt>For this site</dt>
+        <dd>{who.sessionFactors.join(', ')}</dd>
+        <dt>Assurance</dt>
+        <dd>Level {who.loa}</dd>
+      </dl>
+      <h2>Try another</h2>
+      <ul>
+        {SAMPLE_SITES.filter((site) => site !== here).map(({ id, name, summary }) => (
+          <li>
+            <a href={`${url.protocol}//${id}${domain}/`}>{name}</a>: {summary}
+          </li>
+        ))}
+      </ul>
+      <a class="button secondary" href={`${login}/logout`}>
+        Log out
+      </a>
+    </>
   );
-  response.setHeader('content-type', 'text/html; charset=utf-8');
-  response.end(`<!doctype html>${renderToString(page)}`);
+  sendPage(response, login, here?.name ?? '', content);
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Credential } from '../pki.ts';
 import { OathApplet, type OathCredential } from './oath-applet.ts';
 import { configureOpenSc, findOpenSc } from './opensc.ts';
-import { socketFitsIn, startPcscd, vpcdAvailable } from './pcscd.ts';
+import { type InsertedCard, socketFitsIn, startPcscd, vpcdAvailable } from './pcscd.ts';
 import { PivApplet } from './piv-applet.ts';
 import { createSoftToken, findSoftHsm } from './softhsm.ts';
 import { VirtualCard } from './virtual-card.ts';
@@ -16,12 +16,20 @@ export interface CardSettings {
   oath?: OathCredential[];
 }
 
+export interface DemoReader {
+  readonly cardIsIn: boolean;
+  /** Takes the card out, or puts it back. */
+  toggle(): Promise<void>;
+}
+
 export interface ProvidedCard {
   kind: 'virtual-piv' | 'softhsm';
   /** The PKCS#11 module that reaches the card. */
   module: string;
   /** What a process that loads the module needs in its environment. */
   env: Record<string, string>;
+  /** A SoftHSM token is in no reader. */
+  reader?: DemoReader;
   stop(): Promise<void>;
 }
 
@@ -47,13 +55,28 @@ async function provideVirtualCard(
   const card = new VirtualCard(oath ? [piv, new OathApplet({ credentials: oath })] : [piv]);
   const openScEnv = await configureOpenSc(folder);
   const pcscd = await startPcscd(folder);
+  let inserted: InsertedCard | undefined;
+  const reader = {
+    get cardIsIn() {
+      return inserted !== undefined;
+    },
+    async toggle() {
+      inserted = inserted ? void (await inserted.remove()) : await pcscd.insert(card);
+    },
+  };
   try {
-    await pcscd.insert(card);
+    await reader.toggle();
   } catch (error) {
     await pcscd.stop();
     throw error;
   }
-  return { kind: 'virtual-piv', module, env: { ...pcscd.env, ...openScEnv }, stop: pcscd.stop };
+  return {
+    kind: 'virtual-piv',
+    module,
+    env: { ...pcscd.env, ...openScEnv },
+    reader,
+    stop: pcscd.stop,
+  };
 }
 
 async function provideSoftToken(

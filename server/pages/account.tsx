@@ -67,7 +67,13 @@ export function accountPage(props: Props): Page {
 
 function Factors(props: Props): VNode {
   const { overview, open, additions, csrf, now } = props;
-  const remove = (path: string, id: string): RowAction => ({ ...props, path, id, verb: 'Remove' });
+  const remove = (path: string, id: string): RowAction => ({
+    ...props,
+    path,
+    id,
+    verb: 'Remove',
+    final: true,
+  });
   const post = (path: string, text: string): VNode => (
     <form method="post" action={`/account/${path}`}>
       <Csrf token={csrf} />
@@ -171,6 +177,8 @@ interface RowAction extends Pick<Props, 'open' | 'csrf'> {
   path: string;
   id: string;
   verb: string;
+  /** It cannot be undone, so it takes a second click. */
+  final?: boolean;
 }
 
 function Row({
@@ -190,15 +198,32 @@ function Row({
         <p class={bad ? 'bad' : undefined}>{name}</p>
         <p class="quiet">{children}</p>
       </div>
-      {action?.open && (
-        <form method="post" action={`/account/${action.path}`}>
-          <Csrf token={action.csrf} />
-          <input type="hidden" name="id" value={action.id} />
-          <button type="submit" class="secondary" aria-label={`${action.verb} ${name}`}>
-            {action.verb}
-          </button>
-        </form>
-      )}
+      {action?.open && <Action name={name} {...action} />}
     </li>
+  );
+}
+
+function Action({ name, path, id, verb, final, csrf }: RowAction & { name: string }): VNode {
+  const form = (
+    <form method="post" action={`/account/${path}`}>
+      <Csrf token={csrf} />
+      <input type="hidden" name="id" value={id} />
+      <button
+        type="submit"
+        class={final ? 'secondary bad' : 'secondary'}
+        aria-label={`${verb}${final ? ' for good:' : ''} ${name}`}
+      >
+        {verb}
+        {final && ' for good'}
+      </button>
+    </form>
+  );
+  return final ? (
+    <details>
+      <summary aria-label={`${verb} ${name}`}>{verb}</summary>
+      {form}
+    </details>
+  ) : (
+    form
   );
 }

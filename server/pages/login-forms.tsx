@@ -59,6 +59,9 @@ export function TypedForm({
       {open.map((method, index) => (
         <Fields method={method} picked={picked} focus={focus && index === 0} />
       ))}
+      {asksName && open.some(({ secondary }) => secondary) && (
+        <p class="quiet">No code to type? Leave it empty, and you will be offered other ways.</p>
+      )}
       {closed.map((method) => (
         <details>
           <summary>{method.label} (optional)</summary>

@@ -28,7 +28,9 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
 
   test('waits for the card, names the site, takes the PIN and lands on payroll', async () => {
     const { agent } = office;
-    const page = await startLogin();
+    const page = await atPayroll();
+    expect(await inspect(page, 'login-payroll')).toEqual([]);
+    await press(page, 'Use smart card');
     await agent.heading('Insert your card');
     await look('agent-insert-card');
 

@@ -90,7 +90,10 @@ describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
     await look('account-list');
     const [printed] = await page.getByRole('listitem').allInnerTexts();
     await page.getByRole('link', { name: 'Back to your account' }).click();
+    await page.locator('summary').nth(1).click();
     await look('account-narrow');
+    await press(page, 'Remove for good');
+    await page.getByText('It has been removed').waitFor();
 
     await press(page, 'Change password');
     await page.getByLabel('New password').fill('another password');

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { send } from '../../main/http.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { launchDemo } from '../support/demo.ts';
 import { KEYRING, startKeyring, withoutKeyring } from '../support/keyring.ts';
@@ -88,14 +89,18 @@ describeWith(
       });
     });
 
-    test('--hold keeps running for the vault', async () => {
-      const { sites, user, env } = demo.manifest;
+    test('--hold keeps the vault open until the card is taken out', async () => {
+      const { sites, user, reader, env } = demo.manifest;
       const jar = join(scratchFolder(), 'jar');
       const holding = startTapgate(['login', sites.vault, '--hold', '--cookie-jar', jar], { env });
       holding.child.stdin.end(`${user.pin}\n`);
       await expect.poll(() => holding.output.stderr).toContain('until you take the card out');
       expect(await factorsAt('vault', jar)).toContain('x20');
-      expect(await holding.stop('SIGINT')).toBe(0);
+
+      await send(new URL(reader), { headers: { origin: reader }, body: '' });
+      expect((await holding.finished).code).toBe(0);
+      expect(await factorsAt('vault', jar)).toBeUndefined();
+      expect((await send(new URL(reader))).body).toContain('Put the card back');
     });
   },
 );

@@ -1,0 +1,22 @@
+import type { RequestListener } from 'node:http';
+import type { DemoReader } from './card/index.ts';
+import { sendPage } from './page.tsx';
+
+/** Stands in for the user's hand, so that the vault can be tried with a card that nobody can hold. */
+export function readerPage(reader: DemoReader, origin: string, login: string): RequestListener {
+  return ({ method, headers }, response) => {
+    if (method === 'POST' && headers.origin === origin) {
+      const back = (): void => void response.writeHead(303, { location: '/' }).end();
+      reader.toggle().then(back, back);
+      return;
+    }
+    const content = (
+      <form class="stack" method="post">
+        <h1>The card is {reader.cardIsIn ? 'in' : 'out of'} the reader</h1>
+        <p>Open the vault in another tab, take the card out, and reload that tab.</p>
+        <button type="submit">{reader.cardIsIn ? 'Take the card out' : 'Put the card back'}</button>
+      </form>
+    );
+    sendPage(response, login, 'Card reader', content);
+  };
+}
