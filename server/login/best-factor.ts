@@ -27,3 +27,12 @@ export async function bestOf(
   const factors = enrolled.length > 0 ? [...alternatives.values()] : [[]];
   return { factors, loa, audiences: [], maxAge: settings.freshFor };
 }
+
+/** Where a password does not suffice, its level must not make up for a weaker token's either. */
+export function withoutPasswordLevel<Step extends Strength & { method: string }>(
+  steps: readonly Step[],
+  { factors }: Requirement,
+): Step[] {
+  const suffices = factors.some((required) => required.length === 0);
+  return steps.map((step) => (isPassword(step) && !suffices ? { ...step, loa: 0 } : step));
+}

@@ -8,7 +8,7 @@ import { type Decision, decide } from '../policy/decide.ts';
 import { Refusal } from '../refusal.ts';
 import type { Handover } from '../sessions/handover.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { bestOf } from './best-factor.ts';
+import { bestOf, withoutPasswordLevel } from './best-factor.ts';
 import { type OfferedOption, promptFor } from './prompt.ts';
 import type { Visit } from './visit.ts';
 
@@ -44,7 +44,7 @@ export class LoginGuide {
     const { authenticators, account: settings, clock } = this.#parts;
     const counting = authenticators.filter(({ standIn }) => !(standIn && request.forAccount));
 
-    const offers: OfferedOption[] = [];
+    let offers: OfferedOption[] = [];
     for (const { method, secondary, offers: offersFor } of counting) {
       for (const option of await offersFor(login?.account, visit)) {
         offers.push({ ...option, method, secondary });
@@ -56,6 +56,8 @@ export class LoginGuide {
       const best = await bestOf(login.account, counting, offers, settings);
       requirement = both(requirement, best);
       proofs = proofs.filter((proof) => counting.some(({ method }) => method === proof.method));
+      proofs = withoutPasswordLevel(proofs, best);
+      offers = withoutPasswordLevel(offers, best);
     }
     const decision = decide(requirement, { user: login?.account, proofs, offers }, clock());
     return { requirement, decision, offers };

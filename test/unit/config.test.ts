@@ -43,6 +43,7 @@ test.each([
   ['wiki.example.edu', 'login.example.edu:8443', /^f:11: .*Give each its own/],
   ['/static/', '/static/*', /^f:15: .*Write a plain path/],
   ['/static/', '/', /^f:15: .*An earlier rule has this path/],
+  ['factors: [[p, o]]', 'presence: always', /^f:14: .*presence: Write true or false/],
   ['access: public', 'access: public\n        loa: 50', /^f:17: .*no effect with "access: public"/],
   ['    url: https://wiki.example.edu\n', '', /^f:10: sites\[0\]\.url: This is missing/],
   ['trustedProxies: [10.0.0.0/8]', '', /^f:3: url: Add "tls", or list/],
@@ -53,6 +54,58 @@ test.each([
   ['name: Université', 'name: a\nname: b', /^f:3: .*unique/],
 ])('%j changed to %j is an error with the line and the fix', (from, to, message) =>
   expect(() => parseConfig(GOOD.replace(from, to), 'f')).toThrow(message),
+);
+
+const FACTORS = `${GOOD.slice(0, GOOD.indexOf('sites:'))}  otp:
+    grants: [o15]
+    types:
+      fob: { label: Key fob, loa: 30 }
+    email:
+      host: smtp.example.edu
+      from: login@example.edu
+    sms:
+      webhook: https://sms.example.edu/send
+    voice:
+      command: [call]
+  device:
+    lifetime: 7d
+  staff:
+  card:
+    registered: { grants: [x10], loa: 15 }
+account:
+  tokens: [app]
+`;
+
+test('token types inherit their worth, and mail and devices default to the safe choice', () => {
+  const { otp, device } = parseConfig(FACTORS, 'f').authenticators;
+  expect([...otp.types.keys()]).toEqual(['app', 'key', 'list', 'fob', 'email', 'sms', 'voice']);
+  expect(otp.types.get('fob')).toEqual({ label: 'Key fob', factors: ['o15'], loa: 30 });
+  expect(otp.email).toMatchObject({ port: 587, security: 'starttls' });
+  expect(device).toEqual({ lifetime: 604_800_000, loa: 0, browserCookie: false });
+});
+
+test.each([
+  ['fob:', 'sms:', /^f:12: authenticators\.otp\.types\.sms: Move this out of "types"/],
+  ['fob:', 'Key Fob:', /^f:12: .*small letters, digits and hyphens/],
+  ['loa: 30', 'loa: high', /^f:12: .*fob\.loa: Write a whole number/],
+  ['host: smtp.example.edu', 'port: 25', /^f:13: .*email\.host: This is missing\. Write the mail/],
+  ['  from:', '  user: tapgate\n      from:', /^f:15: .*both "user" and "passwordFile"/],
+  ['  from:', '  security: ssl\n      from:', /^f:15: .*one of starttls, tls, none/],
+  ['  from:', '  password: x\n      from:', /^f:15: .*Unknown key.* passwordFile/],
+  ['https://sms', 'http://sms', /^f:17: .*Plain http is for localhost only/],
+  ['https://sms', 'https://a:b@sms', /^f:17: .*"tokenFile" is for that/],
+  ['/send', '/send\n      command: [send]', /^f:16: .*either "webhook" or "command"/],
+  ['[call]', 'call --now', /^f:19: .*Write a list, such as \[/],
+  ['[call]', '[]', /^f:19: .*Name the program/],
+  ['[call]', '[call, 5]', /^f:19: .*in quotes if it is a number/],
+  ['[call]', '[call]\n      tokenFile: t', /^f:20: .*This is for a webhook/],
+  ['7d', '7 days', /^f:21: .*device\.lifetime: Write a duration/],
+  ['lifetime: 7d', 'browserCookie: yes', /^f:21: .*Write true or false/],
+  ['staff:', 'staff: true', /^f:22: .*the keys are loa/],
+  [', loa: 15', '', /^f:24: .*registered\.loa: This is missing/],
+  ['[app]', '[sms]', /^f:26: account\.tokens\[0\]: Write one of app, key, list/],
+])('among the factors, %j changed to %j is an error with the line and the fix', (from, to, fix) =>
+  expect(() => parseConfig(FACTORS.replace(from, to), 'f')).toThrow(fix),
 );
 
 test.each([

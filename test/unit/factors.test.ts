@@ -14,6 +14,17 @@ const requirement = fc.record({
   factors: fc.array(factors(0), { minLength: 1, maxLength: 3 }),
   loa,
   audiences: fc.constant([]),
+  presence: fc.boolean(),
+  maxAge: fc.constantFrom(undefined, 10, 30),
+});
+
+const NOW = 50;
+const heldProof = fc.record({
+  factors: factors(1),
+  loa,
+  provedAt: fc.constantFrom(20, 21, 40, 41, NOW),
+  expiresAt: fc.constantFrom(NOW, NOW + 1, 100),
+  presence: fc.constantFrom(undefined, { until: NOW }, { until: NOW + 1 }),
 });
 
 const user = { login: 'demo', groups: ['staff'] };
@@ -121,15 +132,49 @@ describe('the decision', () => {
     }
   });
 
+  test('a card that has left counts for nothing where presence is required, and only there', () => {
+    const proofs = [proof(password), { ...proof(card), presence: { until: NOW } }];
+    const subject = { user, proofs, offers: [password, otp, { ...card, presence: true }] };
+    expect(decide(needs({ presence: true }), subject, NOW - 1).kind).toBe('allow');
+    expect(routes(decide(needs({ presence: true }), subject, NOW))).toEqual(['card']);
+    expect(decide(needs({ loa: 50 }), subject, NOW).kind).toBe('allow');
+  });
+
+  test('a proof that is too old is asked for again', () => {
+    expect(decide(needs({ maxAge: 10 }), afterPassword, 9).kind).toBe('allow');
+    expect(routes(decide(needs({ maxAge: 10 }), afterPassword, 10))).toEqual(['password', 'card']);
+  });
+
+  test('neither a further requirement nor the passing of time ever lets a user in', () =>
+    fc.assert(
+      fc.property(requirement, requirement, fc.array(heldProof), fc.nat(40), (a, b, held, wait) => {
+        const allows = (required, now) =>
+          decide(required, { user, proofs: held, offers }, now).kind === 'allow';
+        expect(!allows(both(a, b), NOW + wait) || (allows(a, NOW) && allows(b, NOW))).toBe(true);
+      }),
+      { numRuns: 2000 },
+    ));
+
   test('the routes are exactly the smallest sets of offers that would be allowed', () => {
-    const offer = fc.record({ factors: factors(1), loa, secondary: fc.boolean() });
+    const offer = fc.record({
+      factors: factors(1),
+      loa,
+      secondary: fc.boolean(),
+      presence: fc.boolean(),
+    });
     const inputs = [
       requirement,
-      fc.array(strength, { maxLength: 2 }),
+      fc.array(heldProof, { maxLength: 3 }),
       fc.array(offer, { maxLength: 5 }),
     ];
     fc.assert(
-      fc.property(...inputs, (required, held, bare) => {
+      fc.property(...inputs, (required, proofs, bare) => {
+        const held = proofs.filter(
+          ({ provedAt, expiresAt, presence }) =>
+            expiresAt > NOW &&
+            NOW - provedAt < (required.maxAge ?? Infinity) &&
+            !(required.presence && presence?.until === NOW),
+        );
         const all = bare.map((one, index) => ({ ...one, method: String(index) }));
         const subsets = all.reduce(
           (sets, one) => sets.flatMap((set) => [set, [...set, one]]),
@@ -138,6 +183,7 @@ describe('the decision', () => {
         const enough = subsets.filter(
           (set) =>
             (held.length > 0 || set.some((one) => !one.secondary)) &&
+            (!required.presence || [...held, ...set].some((one) => one.presence)) &&
             isStrongEnough(required, strengthOf([...held, ...set])),
         );
         const smallest = enough.filter(
@@ -145,16 +191,12 @@ describe('the decision', () => {
             !enough.some((other) => other !== set && other.every((one) => set.includes(one))),
         );
 
-        const decision = decide(
-          required,
-          { user, proofs: held.map((one) => proof(one)), offers: all },
-          0,
-        );
+        const decision = decide(required, { user, proofs, offers: all }, NOW);
         if (smallest.length === 0) expect(decision.kind).toBe('unattainable');
         else if (smallest[0].length === 0) expect(decision.kind).toBe('allow');
         else expect(routes(decision).sort()).toEqual(routes({ routes: smallest }).sort());
       }),
-      { numRuns: 2000 },
+      { numRuns: 5000 },
     );
   });
 });
