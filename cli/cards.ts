@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { messageOf } from '../protocol/text.ts';
+import { withdrawEarnings } from '../server/account/withdrawal.ts';
 import { cardName } from '../server/authenticators/card/card-names.ts';
 import * as ownCards from '../server/authenticators/card/own-cards.ts';
 import { loadCardTrust } from '../server/authenticators/card/trust.ts';
@@ -40,7 +41,8 @@ export function register(name: string, file: string, options: AdminOptions): Pro
 }
 
 export function remove(name: string, start: string, options: AdminOptions): Promise<void> {
-  return administerAccount(name, options, async ({ login }, { registeredCards }) => {
+  return administerAccount(name, options, async ({ login }, store) => {
+    const { registeredCards } = store;
     const [card, another] = (await registeredCards.of(login)).filter(({ fingerprint }) =>
       fingerprint.startsWith(start.toLowerCase()),
     );
@@ -48,15 +50,16 @@ export function remove(name: string, start: string, options: AdminOptions): Prom
       throw new Error(`That is not the fingerprint of one card. See "tapgate user show ${login}".`);
     }
     await registeredCards.remove(login, card.fingerprint);
-    return `Removed ${card.label} from ${login}.`;
+    await withdrawEarnings(store, login, Date.now());
+    return `Removed ${card.label} from ${login}, ended their sessions and voided their devices.`;
   });
 }
 
 export function lost(name: string, options: AdminOptions): Promise<void> {
-  return administerAccount(name, options, async ({ login }, { accounts, sessions }) => {
-    await accounts.setBestCardLoa(login, undefined);
-    await sessions.removeAllOf(login);
-    return `Ended the sessions of ${login}, who no longer counts as having used a card. The card itself works until its authority revokes it.`;
+  return administerAccount(name, options, async ({ login }, store) => {
+    await store.accounts.setBestCardLoa(login, undefined);
+    await withdrawEarnings(store, login, Date.now());
+    return `Ended the sessions and voided the devices of ${login}, who no longer counts as having used a card. The card itself works until its authority revokes it.`;
   });
 }
 

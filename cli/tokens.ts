@@ -1,6 +1,7 @@
 import { Terminal } from '../main/terminal/terminal.ts';
 import { credentialIssuer, type Generator, type OtpAlgorithm } from '../protocol/oath.ts';
 import { summariseToken } from '../server/account/overview.ts';
+import { withdrawEarnings } from '../server/account/withdrawal.ts';
 import {
   newKeyName,
   newPrintedList,
@@ -144,7 +145,9 @@ export function remove(tokenName: string, options: AdminOptions): Promise<void> 
   return report(options, async (store) => {
     const { id, login } = await find(store, tokenName);
     await store.otpTokens.remove(id);
-    return `Removed token ${id} from ${login ?? 'stock'}.`;
+    if (!login) return `Removed token ${id} from stock.`;
+    await withdrawEarnings(store, login, Date.now());
+    return `Removed token ${id} from ${login}, ended their sessions and voided their devices.`;
   });
 }
 

@@ -66,10 +66,17 @@ export function show(name: string, options: AdminOptions): Promise<void> {
 }
 
 export function setPassword(name: string, options: AdminOptions): Promise<void> {
-  return administerAccount(name, options, async ({ login }, { accounts }) => {
-    await accounts.setPassword(login, await readNewPassword());
-    return `Set the password of ${login}, ended their sessions and voided their devices.`;
-  });
+  return administerAccount(
+    name,
+    options,
+    async ({ login }, { accounts, otpTokens, registeredCards }) => {
+      await accounts.setPassword(login, await readNewPassword());
+      const done = `Set the password of ${login}, ended their sessions and voided their devices.`;
+      const kept = [...(await otpTokens.of(login)), ...(await registeredCards.of(login))];
+      if (kept.length === 0) return done;
+      return `${done} Their tokens and registered cards still work. If the old password was stolen, check them with "tapgate user show ${login}".`;
+    },
+  );
 }
 
 export function setGroups(name: string, groupList: string, options: AdminOptions): Promise<void> {

@@ -7,6 +7,8 @@ import type { Job } from './job.ts';
 import { isRefusal, revokeDevice } from './server-client.ts';
 import type { SettingsFile } from './settings.ts';
 
+const MAX_ACCOUNTS_PER_SERVER = 10;
+
 /** This machine holds no cookie that the server still takes. */
 export class NotRemembered extends Error {}
 
@@ -30,6 +32,7 @@ export class RememberedLogins {
     const login = { origin, account };
     return this.#inTurn(async () => {
       const replaces = (await this.#devices.call('readDeviceCookie', login)) ?? undefined;
+      if (!replaces) await this.#requireRoom(origin);
       return this.#keep(login, await submit({ kind: 'remember', computer: hostname(), replaces }));
     });
   }
@@ -57,6 +60,15 @@ export class RememberedLogins {
       if (!cookie || !this.#settings.isEnrolled(login.origin)) return;
       await revokeDevice(login.origin, cookie).catch(() => undefined);
     });
+  }
+
+  /** A server names the accounts, and must not be able to fill the keychain. */
+  async #requireRoom(origin: string): Promise<void> {
+    const held = (await this.list()).filter((login) => login.origin === origin);
+    if (held.length < MAX_ACCOUNTS_PER_SERVER) return;
+    throw new Error(
+      `Tapgate remembers at most ${MAX_ACCOUNTS_PER_SERVER} accounts for a server. Forget one first.`,
+    );
   }
 
   async #cookieIfAny(login: RememberedLogin): Promise<string | null> {

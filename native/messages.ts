@@ -133,8 +133,12 @@ export type CallResult<K extends CallName> = ReturnType<DeviceCalls[K]>;
 export type Outcome<T> =
   { kind: 'result'; result: T } | { kind: 'problem'; problem: DeviceProblem };
 
-/** From the supervisor, which sends the next request only when the last has its outcome. */
+/** A keychain may wait at a prompt for as long as a key waits for a touch, and neither for the other. */
+export type Lane = 'cards' | 'keychain';
+
+/** From the supervisor, which sends a lane's next request only when the last has its outcome. */
 export interface HostRequest<K extends CallName = CallName> {
+  lane: Lane;
   name: K;
   argument: CallArgument<K>;
   settings: DeviceSettings;
@@ -143,7 +147,7 @@ export interface HostRequest<K extends CallName = CallName> {
 }
 
 export type HostMessage =
-  | Outcome<unknown>
+  | (Outcome<unknown> & { lane: Lane })
   | { kind: 'readers'; state: ReaderState }
   /** Sent around each use of a module, so that a crash or a hang can be laid at its door. */
   | { kind: 'entering'; module: string }

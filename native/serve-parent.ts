@@ -45,6 +45,6 @@ export function serveParent(script: URL): void {
   const handle = <K extends CallName>(request: HostRequest<K>) => handlers[request.name](request);
 
   process.on('message', async (request: HostRequest) => {
-    await send(await outcomeOf(() => handle(request)));
+    await send({ ...(await outcomeOf(() => handle(request))), lane: request.lane });
   });
 }

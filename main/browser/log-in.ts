@@ -29,6 +29,17 @@ const isCard = ({ agent, fields }: PromptMethod): boolean =>
 export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
   const { browser, terminal } = parts;
   await requireSameUser(parts);
+  // A script that gives neither a name nor an earlier login expects a card, as does one with --card.
+  // Its first line of input is then a PIN, which no server may get by asking for a password.
+  const visited = parts.settings
+    .read()
+    .servers.filter((origin) => browser.hasCookiesFor(new URL(origin)));
+  let cardUsed = false;
+  const inputIsPin = ({ origin }: URL): boolean =>
+    !terminal.interactive &&
+    !cardUsed &&
+    (parts.preferCard || !(parts.user || visited.includes(origin)));
+
   let landing = await browser.open(start);
   let last: (Page & { method: PromptMethod }) | undefined;
   const triedSilently = new Set<string>();
@@ -46,9 +57,11 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
       terminal.say(prompt.message);
     }
     const method = nextMethod(prompt, parts, triedSilently);
-    // The first line of input is then a PIN, which must not be sent as a password.
-    if (parts.preferCard && !terminal.interactive && !last && method.fields.length > 0) {
-      throw new Error(`This site asks for “${method.label}”, not a card. Leave out --card.`);
+    if (inputIsPin(landing.url) && method.fields.length > 0) {
+      const fix = parts.preferCard
+        ? 'Leave out --card.'
+        : 'It needs a user name. Give one with --user.';
+      throw new Error(`This site asks for “${method.label}”, not a card. ${fix}`);
     }
     if (
       !prompt.message &&
@@ -62,6 +75,7 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
     const typed = method.fields.length > 0 ? await type(method, page, parts) : undefined;
     const next = typed ?? (await useAgent(method.id, page, parts));
     if (method.agent?.silent) triedSilently.add(method.id);
+    cardUsed ||= isCard(method);
     if ('url' in next) [landing, last] = [next, { ...page, method }];
     else if (!method.agent?.silent) return false;
     else if (next.status === 'failed') terminal.say(next.message);

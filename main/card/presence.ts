@@ -50,41 +50,54 @@ export class Presence {
     const both = childController(this.#life.signal);
     const left = await Promise.race([
       this.#departure(lease.token, both.signal).then(() => true),
-      this.#renew(lease, both.signal).then(() => false),
+      this.#renew(lease, both.signal),
     ]);
     both.abort();
     if (left) await this.#sayFarewell(lease);
   }
 
   /** A failure to look counts as a departure. */
-  async #departure({ id, reader }: Token, signal: AbortSignal): Promise<void> {
+  async #departure(token: Token, signal: AbortSignal): Promise<void> {
+    const { reader } = token;
     const devices = this.#devices;
     while (!signal.aborted) {
       const seen = devices.readers;
       const present = reader
         ? seen?.readers.some(({ name, cardPresent }) => name === reader && cardPresent)
-        : await devices.call('list', {}, signal).then(
-            ({ tokens }) => tokens.some((token) => token.id === id),
-            () => false,
-          );
+        : await this.#isThere(token, signal).catch(() => false);
       if (!present) return;
       await readerEvent(devices, seen, signal, reader ? undefined : POLL_MS);
     }
   }
 
-  async #renew({ origin, lease }: Lease, signal: AbortSignal): Promise<void> {
+  /** Ends when the lease does, and says whether that is because another card has taken its place. */
+  async #renew({ origin, lease, token }: Lease, signal: AbortSignal): Promise<boolean> {
     let renewedAt = Date.now();
+    let checkedBy: object | undefined;
     for (let pause: number = LEASE.renewal; await waited(pause, signal); ) {
       pause = RETRY_MS;
-      if (Date.now() > renewedAt + LEASE.lifetime) return;
-      if (!this.#devices.isWatching) continue;
+      if (Date.now() > renewedAt + LEASE.lifetime) break;
+      const { watcher } = this.#devices;
+      if (!watcher) continue;
       try {
+        // A reader says only that it has some card, and it was not watched before now.
+        if (watcher !== checkedBy && !(await this.#isThere(token, signal))) return true;
+        checkedBy = watcher;
         await reportPresence(origin, lease, true, signal);
         [renewedAt, pause] = [Date.now(), LEASE.renewal];
       } catch (error) {
-        if (isRefusal(error, 'lease-gone')) return;
+        if (isRefusal(error, 'lease-gone')) break;
       }
     }
+    return false;
+  }
+
+  /** Throws if it cannot tell. */
+  async #isThere({ id }: Token, signal: AbortSignal): Promise<boolean> {
+    const { tokens, problems } = await this.#devices.call('list', {}, signal);
+    const found = tokens.some((token) => token.id === id);
+    if (!found && problems[0]) throw new Error(problems[0].message);
+    return found;
   }
 
   async #sayFarewell({ origin, lease }: Lease): Promise<void> {

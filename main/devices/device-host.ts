@@ -4,6 +4,7 @@ import type {
   CallResult,
   DeviceSettings,
   HostRequest,
+  Lane,
   ReaderState,
 } from '../../native/messages.ts';
 import { DeviceError } from './device-error.ts';
@@ -16,7 +17,14 @@ export interface DeviceHostOptions extends HostCommand {
   timeoutMs?: number;
 }
 
-type Call = Pick<HostRequest, 'name' | 'argument'>;
+type Call = Pick<HostRequest, 'lane' | 'name' | 'argument'>;
+
+const KEYCHAIN_CALLS: CallName[] = [
+  'readDeviceCookie',
+  'writeDeviceCookie',
+  'deleteDeviceCookie',
+  'listRememberedLogins',
+];
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** At a PIN pad the time limit covers a person, who may be asked twice. */
@@ -44,7 +52,10 @@ export class DeviceHost {
   #host: HostProcess | undefined;
   #reporter: HostProcess | undefined;
   #readers: ReaderState | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #queues: Record<Lane, Promise<unknown>> = {
+    cards: Promise.resolve(),
+    keychain: Promise.resolve(),
+  };
   #restart: NodeJS.Timeout | undefined;
   #restartMs = RESTART_MS.first;
   #stopped = false;
@@ -60,7 +71,7 @@ export class DeviceHost {
     this.#warmUp();
   }
 
-  /** Calls run one at a time, in order. Rejects with a `DeviceError`. */
+  /** A lane's calls run one at a time, in order. Rejects with a `DeviceError`. */
   call<K extends CallName>(
     name: K,
     argument: CallArgument<K>,
@@ -70,8 +81,9 @@ export class DeviceHost {
     return new Promise((resolve, reject) => {
       const abort = () => reject(cancelled());
       signal?.addEventListener('abort', abort);
-      this.#queue = this.#queue
-        .then(() => this.#perform({ name, argument }, signal))
+      const lane = KEYCHAIN_CALLS.includes(name) ? 'keychain' : 'cards';
+      this.#queues[lane] = this.#queues[lane]
+        .then(() => this.#perform({ lane, name, argument }, signal))
         // The channel is untyped; the host's handlers are checked against the same DeviceCalls.
         .then((result) => resolve(result as CallResult<K>), reject)
         .finally(() => signal?.removeEventListener('abort', abort));
@@ -83,9 +95,9 @@ export class DeviceHost {
     return this.#readers;
   }
 
-  /** False while the host is being replaced, when `readers` may be out of date. */
-  get isWatching(): boolean {
-    return this.#host !== undefined && this.#host === this.#reporter;
+  /** Changes with each new host. Undefined between two, when a card can come and go unseen. */
+  get watcher(): object | undefined {
+    return this.#host === this.#reporter ? this.#host : undefined;
   }
 
   /** The listener hears of each change. Returns the function that removes it. */

@@ -1,5 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import type { HostMessage, HostRequest, Outcome, ReaderState } from '../../native/messages.ts';
+import type {
+  HostMessage,
+  HostRequest,
+  Lane,
+  Outcome,
+  ReaderState,
+} from '../../native/messages.ts';
 
 export interface HostCommand {
   /** A plain Node executable. Electron's own cannot load the addons. */
@@ -23,7 +29,7 @@ export class HostProcess {
   readonly ended: Promise<void>;
   readonly #child: ChildProcess;
   #module: string | undefined;
-  #answer: ((answer: Answer) => void) | undefined;
+  readonly #waiting: Partial<Record<Lane, (answer: Answer) => void>> = {};
 
   constructor({ node, script, env }: HostCommand, events: HostEvents) {
     // The host's output is dropped, because a module in debug mode prints PINs.
@@ -37,13 +43,16 @@ export class HostProcess {
     this.ended = new Promise((resolve) => {
       this.#child.on('close', () => resolve()).on('error', () => resolve());
     });
-    void this.ended.then(() => this.#answer?.({ kind: 'ended', module: this.#module }));
+    void this.ended.then(() => {
+      this.#waiting.cards?.({ kind: 'ended', module: this.#module });
+      this.#waiting.keychain?.({ kind: 'ended', module: undefined });
+    });
   }
 
-  /** One request at a time, and none once the process has ended. */
+  /** One request at a time in each lane, and none once the process has ended. */
   ask(request: HostRequest): Promise<Answer> {
     return new Promise((resolve) => {
-      this.#answer = resolve;
+      this.#waiting[request.lane] = resolve;
       if (this.#child.connected) this.#child.send(request, (error) => error && this.kill());
       else this.kill();
     });
@@ -67,7 +76,7 @@ export class HostProcess {
         events.moduleSurvived(message.module);
         break;
       default:
-        this.#answer?.(message);
+        this.#waiting[message.lane]?.(message);
     }
   }
 }

@@ -73,6 +73,14 @@ const card = value
     message: 'List at least one trust rule.',
   })
   .refine(
+    ({ trust, registered }) =>
+      !registered || !trust.length || trust.some(({ loa }) => loa > registered.loa),
+    {
+      path: ['registered', 'loa'],
+      message: 'Anyone can make such a card. Give it a lower level than your best trust rule.',
+    },
+  )
+  .refine(
     ({ roots, crls, revocation }) =>
       !roots.length || crls.length > 0 === (revocation === 'required'),
     {

@@ -33,6 +33,7 @@ export const configSchema = value
         perAccountAndAddress: count.default(5),
         perAccount: count.default(25),
         perAddress: count.default(100),
+        secondFactorPerDay: count.default(50),
       })
       .prefault({}),
     authenticators,

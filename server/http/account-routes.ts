@@ -4,6 +4,7 @@ import { messageOf, printable } from '../../protocol/text.ts';
 import type { AppEnrolment } from '../account/app-enrolment.ts';
 import { type AccountGate, CONFIRM_PATH } from '../account/gate.ts';
 import { overviewOf } from '../account/overview.ts';
+import { withdrawEarnings } from '../account/withdrawal.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import { newPrintedList } from '../authenticators/otp/new-tokens.ts';
 import type { TokenKeeper } from '../authenticators/otp/token-keeper.ts';
@@ -115,15 +116,17 @@ export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): v
     return 'device-forgotten';
   });
 
-  change('remove-token', undefined, async ({ user, form, note }) => {
+  change('remove-token', undefined, async ({ login, user, form, note }) => {
     const { id, type } = mine((await store.otpTokens.of(user)).find((one) => one.id === form.id));
     await store.otpTokens.remove(id);
+    await withdrawEarnings(store, user, clock(), login.session.id);
     note('token removed', { token: id, type });
     return 'removed';
   });
 
-  change('remove-card', undefined, async ({ user, form: { id = '' }, note }) => {
+  change('remove-card', undefined, async ({ login, user, form: { id = '' }, note }) => {
     mine(await store.registeredCards.remove(user, id));
+    await withdrawEarnings(store, user, clock(), login.session.id);
     note('card removed', { card: id });
     return 'removed';
   });

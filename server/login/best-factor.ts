@@ -1,5 +1,5 @@
 import type { Strength } from '../../protocol/proofs.ts';
-import type { Requirement } from '../../protocol/requirement.ts';
+import { ANY_LOGIN, type Requirement } from '../../protocol/requirement.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import type { Settings } from '../config/schema.ts';
 import type { Offer } from '../policy/decide.ts';
@@ -22,10 +22,19 @@ export async function bestOf(
     enrolled.push(...(await (one.enrolled ?? one.offers)(account)));
   }
   const loa = Math.max(settings.loa, ...enrolled.map((worth) => worth.loa));
-  const good = offers.filter((offer) => offer.loa >= loa && !isPassword(offer));
-  const alternatives = new Map(good.map(({ factors }) => [factors.join(), factors]));
-  const factors = enrolled.length > 0 ? [...alternatives.values()] : [[]];
+  const others = offers.filter((offer) => !isPassword(offer));
+  const good = [...enrolled, ...others].filter((worth) => worth.loa >= loa);
+  const factors = enrolled.length > 0 ? alternativesOf(good) : [[]];
   return { factors, loa, audiences: [], maxAge: settings.freshFor };
+}
+
+/** A code alone would hand the account to whoever finds a screen unlocked and a key plugged in. */
+export function firstFactorOf(offers: readonly Offer[]): Requirement {
+  return { ...ANY_LOGIN, factors: alternativesOf(offers.filter(({ secondary }) => !secondary)) };
+}
+
+function alternativesOf(worths: readonly Strength[]): Requirement['factors'] {
+  return [...new Map(worths.map(({ factors }) => [factors.join(), factors])).values()];
 }
 
 /** Where a password does not suffice, its level must not make up for a weaker token's either. */

@@ -37,7 +37,8 @@ export function loginErrand(
   async function verify(evidence: Evidence, context: EvidenceContext): Promise<Vouched> {
     if (!secondary) return check.verify(evidence, context);
     const { account: user, address } = context;
-    return throttle.guess({ method, login: user ?? '', address, known: true }, () =>
+    const known = await accountOf(user ?? '');
+    return throttle.guess({ method, login: known.login, address, known }, () =>
       check.verify(evidence, context).catch(async (error) => {
         if (error instanceof Refusal) await steps.failed({ method, user, address }, true);
         throw error;

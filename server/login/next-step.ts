@@ -8,7 +8,7 @@ import { type Decision, decide } from '../policy/decide.ts';
 import { Refusal } from '../refusal.ts';
 import type { Handover } from '../sessions/handover.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { bestOf, withoutPasswordLevel } from './best-factor.ts';
+import { bestOf, firstFactorOf, withoutPasswordLevel } from './best-factor.ts';
 import { type OfferedOption, promptFor } from './prompt.ts';
 import type { Visit } from './visit.ts';
 
@@ -54,7 +54,7 @@ export class LoginGuide {
     let proofs = login?.session.proofs ?? [];
     if (login && request.forAccount) {
       const best = await bestOf(login.account, counting, offers, settings);
-      requirement = both(requirement, best);
+      requirement = both(requirement, both(best, firstFactorOf(offers)));
       proofs = proofs.filter((proof) => counting.some(({ method }) => method === proof.method));
       proofs = withoutPasswordLevel(proofs, best);
       offers = withoutPasswordLevel(offers, best);

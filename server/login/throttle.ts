@@ -1,18 +1,22 @@
 import type { Settings } from '../config/schema.ts';
 import { networkOf } from '../http/addresses.ts';
+import { inWords } from '../pages/times.ts';
 import { Refusal } from '../refusal.ts';
+import type { Account } from '../store/accounts.ts';
 import type { Allowance, ThrottleStore } from '../store/throttles.ts';
 
 /** Password hashing is slow on purpose. Past these, a quick no beats a long queue. */
 const MAX_ACCOUNTS_WAITING = 256;
 const MAX_WAITING_PER_ACCOUNT = 64;
 
+const DAY_MS = 86_400_000;
+
 export interface Guess {
   method: string;
   login: string;
   address: string;
-  /** The browser has already proved another factor of this account. */
-  known: boolean;
+  /** The account, if the browser has already proved another of its factors. */
+  known: Account | undefined;
 }
 
 /**
@@ -41,9 +45,17 @@ export class Throttle {
   }
 
   #allowancesFor({ method, login, address, known }: Guess): Allowance[] {
-    const { window, perAccount, perAddress, perAccountAndAddress } = this.#limits;
-    if (known) return [{ key: `known ${method} ${login}`, limit: perAccountAndAddress, window }];
+    const { window, perAccount, perAddress, perAccountAndAddress, secondFactorPerDay } =
+      this.#limits;
     const network = networkOf(address);
+    if (known) {
+      // A new password shuts out whoever was guessing, so it starts the count afresh.
+      const key = `known ${method} ${login} ${known.passwordHash}`;
+      return [
+        { key: `${key} ${network}`, limit: perAccountAndAddress, window },
+        { key, limit: secondFactorPerDay, window: DAY_MS },
+      ];
+    }
     return [
       { key: `address ${network}`, limit: perAddress, window },
       { key: `pair ${network} ${login}`, limit: perAccountAndAddress, window },
@@ -79,6 +91,6 @@ export async function requireAllowance(
 ): Promise<void> {
   const minutes = Math.ceil((await store.take(allowances)) / 60_000);
   if (minutes === 0) return;
-  const wait = minutes === 1 ? 'a minute' : `${minutes} minutes`;
+  const wait = minutes === 1 ? 'a minute' : inWords(minutes * 60_000);
   throw new Refusal('throttled', `${complaint} Try again in ${wait}.`);
 }

@@ -95,12 +95,12 @@ export class TypedLogin {
     const { login, flow, address } = visit;
     const name = normaliseLogin(typedName) ?? '';
     const account = await accounts.findEnabled(name);
-    const guess = { method, login: name, address, known: Boolean(login) };
+    const guess = { method, login: name, address, known: login?.account };
     const worth = await throttle.guess(guess, () => typed.verify(account, form, flow));
 
     if (worth && account) return steps.passed(visit, { ...worth, method, account });
     // An unknown name is not logged: it is often a password in the wrong field.
-    await steps.failed({ method, user: account?.login, address }, guess.known);
+    await steps.failed({ method, user: account?.login, address }, Boolean(login));
     return undefined;
   }
 }

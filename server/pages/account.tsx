@@ -9,7 +9,7 @@ import { ago, inWords } from './times.ts';
 const DONE = {
   'session-ended': 'That session has ended.',
   'device-forgotten': 'That device is no longer remembered.',
-  removed: 'It has been removed.',
+  removed: 'It has been removed. Your other sessions have ended, and no device is remembered.',
   'app-added': 'Your authenticator app has been added.',
   'key-added': 'Your security key has been added.',
   'card-registered': 'Your card has been registered.',

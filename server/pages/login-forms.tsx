@@ -130,7 +130,14 @@ function Choices({
 }): VNode | null {
   const chosen = choices.find(({ id }) => id === picked) ?? choices[0];
   if (!chosen) return null;
-  if (choices.length === 1) return <input type="hidden" name="token" value={chosen.id} />;
+  if (choices.length === 1) {
+    return (
+      <p class="quiet">
+        <input type="hidden" name="token" value={chosen.id} />
+        Use a code from: {chosen.label}
+      </p>
+    );
+  }
   return (
     <fieldset>
       <legend>Use a code from</legend>

@@ -1,6 +1,7 @@
 import type { FactorSet } from '../../protocol/factors.ts';
 import type { Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
+import type { Clock } from '../clock.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database } from './tables.ts';
 
@@ -21,10 +22,15 @@ export interface LiveEntry extends Entry {
   expiresAt: number;
 }
 
+/** A browser holds one cookie for a site, but tabs that open together each bring their own. */
+const MAX_PER_SITE = 32;
+
 export class EntryStore {
   readonly #db: Database;
+  readonly #clock: Clock;
 
-  constructor(db: Database) {
+  constructor(db: Database, clock: Clock) {
+    this.#clock = clock;
     this.#db = db;
   }
 
@@ -32,7 +38,7 @@ export class EntryStore {
   async add(cookieHash: string, entry: Entry): Promise<boolean> {
     const { numInsertedOrUpdatedRows } = await this.#db
       .insertInto('entries')
-      .columns(['session_id', 'cookie_hash', 'origin', 'session_factors', 'ceiling'])
+      .columns(['session_id', 'cookie_hash', 'origin', 'session_factors', 'ceiling', 'created_at'])
       .expression(({ selectFrom, val }) =>
         selectFrom('sessions')
           .select([
@@ -41,10 +47,12 @@ export class EntryStore {
             val(entry.origin).as('origin'),
             val(JSON.stringify(entry.sessionFactors)).as('session_factors'),
             val(JSON.stringify(entry.ceiling)).as('ceiling'),
+            val(this.#clock()).as('created_at'),
           ])
           .where('id', '=', entry.sessionId),
       )
       .executeTakeFirstOrThrow();
+    await this.#prune(entry);
     return numInsertedOrUpdatedRows === 1n;
   }
 
@@ -70,5 +78,20 @@ export class EntryStore {
         expiresAt: row.expires_at,
       }
     );
+  }
+
+  async #prune({ sessionId, origin }: Entry): Promise<void> {
+    const ours = { session_id: sessionId, origin };
+    await this.#db
+      .deleteFrom('entries')
+      .where((where) => where.and(ours))
+      .where('cookie_hash', 'not in', ({ selectFrom }) =>
+        selectFrom('entries')
+          .select('cookie_hash')
+          .where((where) => where.and(ours))
+          .orderBy('created_at', 'desc')
+          .limit(MAX_PER_SITE),
+      )
+      .execute();
   }
 }

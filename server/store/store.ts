@@ -56,7 +56,7 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
     history: new HistoryStore(db, clock),
     imports: new ImportStore(db, clock),
     sessions: new SessionStore(db, changes),
-    entries: new EntryStore(db),
+    entries: new EntryStore(db, clock),
     oneTime: new OneTimeStore(db, clock),
     throttles: new ThrottleStore(db, clock),
     changes,

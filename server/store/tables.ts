@@ -79,6 +79,7 @@ export interface Tables {
     origin: string;
     session_factors: string;
     ceiling: string;
+    created_at: number;
   };
   one_time_values: { hash: string; purpose: string; content: string; expires_at: number };
   throttles: { key: string; count: number; expires_at: number };

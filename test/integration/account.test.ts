@@ -66,6 +66,19 @@ describe('every change is refused', () => {
         return visitor;
       },
       'the password alone': (campus) => campus.loggedIn(),
+      async 'the password alone, when the only token has stopped working'(campus) {
+        await campus.removeTokens();
+        await campus.store.registeredCards.remove('demo', 'demo-1');
+        await campus.addGenerator({ type: 'retired' });
+        return campus.loggedIn();
+      },
+      async 'a fresh code alone, an hour after the password'(campus) {
+        const visitor = await campus.loggedIn();
+        campus.advance(60 * MINUTE);
+        await campus.send(visitor, '/login', { passcode: campus.totp(campus.seed) });
+        expect((await visitor.whoami(campus.site('mail'))).factors).toContain('o');
+        return visitor;
+      },
       async 'the password alone, at a level above the token’s'(campus) {
         await campus.reconfigure(({ authenticators }) => (authenticators.password.loa = 90));
         return campus.loggedIn();
@@ -159,6 +172,13 @@ describe.each(['end-session', 'forget-device', 'remove-token', 'remove-card'])('
     expect((await campus.send(visitor, `/account/${name}`, theirs[name])).status).toBe(409);
     expect((await campus.send(visitor, `/account/${name}`, ours[name])).status).toBe(200);
     expect(await holdings(campus, 'other')).toEqual(others);
+    if (name.startsWith('remove-')) {
+      // Other sessions and remembered devices go with a token or a card.
+      Object.assign(before, {
+        'end-session': before['end-session'].slice(0, 1),
+        'forget-device': [],
+      });
+    }
     expect(await holdings(campus)).toEqual({ ...before, [name]: before[name].slice(0, -1) });
   });
 });

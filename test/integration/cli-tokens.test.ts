@@ -54,7 +54,9 @@ describe('tapgate token', () => {
       ...{ id, login: 'demo', type: 'list', name: 'Printed list (Wallet)' },
       ...{ factors: ['o15'], loa: 20, codesLeft: 9, createdAt: DATE },
     });
-    expect(await json(`token remove ${id}`)).toEqual({ message: `Removed token ${id} from demo.` });
+    expect(await json(`token remove ${id}`)).toEqual({
+      message: `Removed token ${id} from demo, ended their sessions and voided their devices.`,
+    });
     expect(await campus.tryCode({ passcode: codes[1] })).toBe(401);
   });
 

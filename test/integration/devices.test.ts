@@ -114,6 +114,37 @@ describe('the cookie', () => {
     expect(new Set(cookies.filter(Boolean)).size).toBe(4);
   });
 
+  test('revokes the device if two browsers complete with one cookie', async () => {
+    const { campus, cookie, devices } = await startRemembered();
+    const held = await campus.showDevice(cookie);
+    await campus.useDevice(cookie);
+    expect((await campus.complete(held.visitor, held)).status).toBe(403);
+    expect(await devices()).toEqual([]);
+  });
+
+  test('is taken again from the browser that retired it, but only for a moment', async () => {
+    const { campus, cookie, devices } = await startRemembered();
+    const { visitor } = await campus.useDevice(cookie);
+    const repeat = async () =>
+      campus.answer((await campus.begin(visitor, 'device')).challenge, { kind: 'device', cookie });
+    expect((await repeat()).status).toBe(200);
+    campus.advance(MINUTE);
+    expect(await repeat()).toMatchObject(FORGOTTEN);
+    expect(await devices()).toEqual([]);
+  });
+
+  test('is void, with other sessions, once a token is removed', async () => {
+    const { campus, first, cookie } = await startRemembered();
+    const { visitor } = await campus.useDevice(cookie);
+    const [{ id }] = await campus.store.otpTokens.of('demo');
+    await campus.send(first, '/account/remove-token', { id });
+    expect([await campus.opens(first, 'mail'), await campus.opens(visitor, 'mail')]).toEqual([
+      true,
+      false,
+    ]);
+    expect(await campus.store.devices.of('demo')).toEqual([]);
+  });
+
   test('survives lost replies', async () => {
     const { campus, cookie } = await startRemembered();
     await campus.showDevice(cookie);

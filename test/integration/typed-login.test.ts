@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { hashPassword } from '../../server/authenticators/password/hashing.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { codeAt, seedOf } from '../support/otp.ts';
@@ -240,14 +241,21 @@ describe('throttling', () => {
     expect((await holder.whoami(campus.site('mail'))).factors).toContain('p');
   });
 
-  test('a right password does not renew the tries at a code', async () => {
-    const campus = await startCampus(() => limits);
+  test('a right password does not renew the tries at a code, but a new one does', async () => {
+    const campus = await startCampus(() => ({
+      throttle: { ...limits.throttle, secondFactorPerDay: 3 },
+    }));
+    const typed = { password: PASSWORD, passcode: '000000' };
+    const tryFrom = async (host) =>
+      (await attempt(campus, typed, from(`192.0.2.${host}`), 'mail')).status;
     const statuses = [];
-    for (const host of [1, 2, 3]) {
-      const typed = { password: PASSWORD, passcode: '000000' };
-      statuses.push((await attempt(campus, typed, from(`192.0.2.${host}`), 'mail')).status);
-    }
-    expect(statuses).toEqual([401, 401, 429]);
+    for (const host of [1, 1, 1, 2, 3]) statuses.push(await tryFrom(host));
+    expect(statuses).toEqual([401, 401, 429, 401, 429]);
+
+    campus.advance(3_600_000);
+    expect(await tryFrom(1)).toBe(429);
+    await campus.store.accounts.setPassword('demo', await hashPassword(PASSWORD));
+    expect(await tryFrom(1)).toBe(401);
   });
 
   test('believes a forwarded address only from a listed proxy', async () => {

@@ -126,6 +126,11 @@ describe('a PSKC file is refused for', () => {
       encrypted.replace('\n<KeyPackage>', `${plain.split('\n')[2]}$&`),
       'seed is plain',
     ],
+    [
+      'a plain seed before the file says that it is encrypted',
+      encrypted.replace(/<EncryptionKey/, `${plain.split('\n')[2]}$&`),
+      'seed is plain',
+    ],
     ['an unknown cipher', encrypted.replaceAll('aes128-cbc', 'tripledes-cbc'), 'tripledes-cbc'],
     ['an unknown MAC', encrypted.replace('hmac-sha1', 'hmac-md5'), 'hmac-md5'],
     ['an unknown derivation', derived.replace('#pbkdf2', '#scrypt'), 'scrypt'],

@@ -9,6 +9,7 @@ import { hashToken, newToken } from '../../tokens.ts';
 import type { EvidenceContext, Vouched } from '../authenticator.ts';
 
 const MAX_DEVICES_PER_USER = 20;
+const OTHER_TAB_MS = 10_000;
 
 /** A cookie's first half names its device for good; its second half changes on each use. */
 const NAME_LENGTH = 21;
@@ -66,7 +67,7 @@ export class RememberedDevices {
     holder: Device['holder'],
     { account, flowHash, address }: Omit<EvidenceContext, 'message'>,
   ): Promise<Vouched & { nextCookie: string }> {
-    const { store, sealer, log } = this.#parts;
+    const { store, sealer } = this.#parts;
     const device = await store.find(deviceIdOf(cookie));
     if (!device || device.login !== account || device.holder !== holder) throw forgotten();
 
@@ -75,22 +76,19 @@ export class RememberedDevices {
     const nextCookie =
       cookie.slice(0, NAME_LENGTH) + sealer.digest(cookie, 'device').slice(NAME_LENGTH);
     if (usedHash === device.cookieHash) await store.rotate(id, usedHash, hashToken(nextCookie));
-    // The browser that retired it may have had another tab on its way.
-    else if (usedHash !== device.previousHash || (device.retiredIn ?? flowHash) !== flowHash) {
-      await store.remove(login, id);
-      log.warn(
-        { user: login, device: id, address },
-        'an old device cookie was used: device revoked',
-      );
-      throw forgotten();
-    }
+    else if (!this.#mayRepeat(device, usedHash, flowHash))
+      throw await this.#revoke(device, address);
     return { login, factors: ['d'], loa: this.settings.loa, device: { id, usedHash }, nextCookie };
   }
 
-  async confirm({ device }: Vouched, flowHash: string): Promise<void> {
+  async confirm({ device: used }: Vouched, flowHash: string): Promise<void> {
     const { store } = this.#parts;
-    if (!device || !(await store.find(device.id))) throw forgotten();
-    await store.retire(device.id, device.usedHash, flowHash);
+    if (!used) throw forgotten();
+    await store.retire(used.id, used.usedHash, flowHash);
+    const device = await store.find(used.id);
+    if (!device) throw forgotten();
+    const beaten = device.previousHash === used.usedHash && device.retiredIn !== flowHash;
+    if (beaten) throw await this.#revoke(device, undefined);
   }
 
   /** Any cookie that the device ever had will do, as it would have revoked it by being used. */
@@ -100,6 +98,20 @@ export class RememberedDevices {
     if (!device) return;
     await store.remove(device.login, device.id);
     log.info({ user: device.login, device: device.id }, 'device forgotten');
+  }
+
+  /** The reply was lost, or the browser that has just retired the cookie had another tab on its way. */
+  #mayRepeat(device: Device, usedHash: string, flowHash: string): boolean {
+    if (usedHash !== device.previousHash) return false;
+    const justNow = this.#parts.clock() < device.usedAt + OTHER_TAB_MS;
+    return device.retiredIn === undefined || (device.retiredIn === flowHash && justNow);
+  }
+
+  async #revoke({ login, id }: Device, address: string | undefined): Promise<Refusal> {
+    const { store, log } = this.#parts;
+    await store.remove(login, id);
+    log.warn({ user: login, device: id, address }, 'an old device cookie was used: device revoked');
+    return forgotten();
   }
 }
 

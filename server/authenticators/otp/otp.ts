@@ -33,6 +33,10 @@ export function tokenName(token: OtpToken, settings: OtpSettings | undefined): s
   return `${settings?.types.get(token.type)?.label ?? token.type}${detail ? ` (${detail})` : ''}`;
 }
 
+function lowWarning(codesLeft: number | undefined): string {
+  return codesLeft !== undefined && codesLeft <= 3 ? `: only ${codesLeft} left` : '';
+}
+
 export function otpAuthenticator(parts: OtpParts): Authenticator {
   const { settings, keeper, passcodes, messenger, clock } = parts;
 
@@ -60,11 +64,18 @@ export function otpAuthenticator(parts: OtpParts): Authenticator {
         ...token.worth,
         choice: {
           id: token.id,
-          label: tokenName(token, settings),
+          label: tokenName(token, settings) + lowWarning(keeper.codesLeft(token)),
           sent: token.mechanism.kind === 'message',
         },
         byAgent: token.keyName !== undefined,
       }));
+    },
+
+    // A token that no longer works still counts, or using up a list would leave only the password.
+    async enrolled({ login }) {
+      return (await parts.tokens.of(login)).map(
+        ({ type }) => settings.types.get(type) ?? { factors: ['o'], loa: 0 },
+      );
     },
 
     typed: {

@@ -90,7 +90,8 @@ export async function initial({ schema }: Database): Promise<void> {
       )
       .addColumn('origin', 'text', required)
       .addColumn('session_factors', 'text', required)
-      .addColumn('ceiling', 'text', required),
+      .addColumn('ceiling', 'text', required)
+      .addColumn('created_at', 'bigint', required),
     schema
       .createTable('leases')
       .addColumn('hash', 'text', key)

@@ -24,6 +24,7 @@ export async function readPskc(
   const drafts: Draft[] = [];
   const protection: Protection = {};
   let decryptor: Decryptor | undefined;
+  let plainAt: number | undefined;
   let count = 0;
   let previousLine = 0;
   for (const section of sections) {
@@ -35,6 +36,11 @@ export async function readPskc(
     requireRowCount(++count);
     const encrypted = !decryptor && firstEncrypted(section);
     if (encrypted) decryptor = await Decryptor.for(encrypted, protection, options.askSecret);
+    if (decryptor && plainAt !== undefined) {
+      throw new Error(
+        `Line ${plainAt}: This seed is plain, in an encrypted file. Get a new copy of the file.`,
+      );
+    }
     // Some vendors write the whole file as one line.
     const which = line === previousLine ? `Key ${count}: ` : '';
     previousLine = line;
@@ -42,6 +48,7 @@ export async function readPskc(
       if (isPin(section)) report.notes.add('Ignored PINs, which the tokens check themselves.');
       else {
         if (decryptor || protection.EncryptionKey?.children.length) requireEncrypted(section);
+        else plainAt ??= line;
         drafts.push(toDraft(line, fieldsOfPackage(section, decryptor, options)));
       }
     };
