@@ -15,6 +15,20 @@ export function serverCommands(program: Command): void {
     .description('run the login server')
     .action(async (options) => (await server()).serve(options));
 
+  withConfig(
+    withExample(
+      program.command('explain <url>'),
+      'tapgate explain https://pay.example.edu --user demo --factors p',
+    ),
+  )
+    .description('show which rule covers an address, and what a user would be asked for')
+    .requiredOption('--user <name>', 'whose login to suppose')
+    .option('--factors <list>', 'what it holds, with commas between (default: nothing)')
+    .option('--session-factors <list>', 'what it proved on the way to this site')
+    .option('--loa <level>', 'its level (default: that of its factors)')
+    .option('--json', 'print JSON')
+    .action(async (url, options) => (await import('./explain.ts')).explain(url, options));
+
   const config = program.command('config').description('work with the configuration');
   withConfig(withExample(config.command('check'), 'tapgate config check'))
     .description('check the configuration and every file that it names')

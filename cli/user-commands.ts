@@ -44,6 +44,17 @@ export function userCommands(program: Command): Command {
     async (name, options) => (await users()).history(name, options),
   );
 
+  command(
+    'policy <name>',
+    'replace what applies to this user at every site; no option clears it',
+    'policy demo --require m',
+  )
+    .option('--require <factors>', 'factors needed on top of each site’s, with commas between')
+    .option('--max-loa <level>', 'the highest level that the user can reach')
+    .option('--message <text>', 'shown at each login')
+    .option('--reject <text>', 'refuse every login with these words')
+    .action(async (name, options) => (await users()).setPolicy(name, options));
+
   command('logout <name>', 'end the user’s sessions', 'logout demo')
     .option('--session <id>', 'end only this one')
     .action(async (name, options) => (await users()).logout(name, options));

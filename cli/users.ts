@@ -7,12 +7,15 @@ import type { Account } from '../server/store/accounts.ts';
 import { administerAccount, loginIn, report, timeText, withKeeper } from './administer.ts';
 import type { AdminOptions } from './conventions.ts';
 import { deviceLine, loginLine, sessionLine, tokenLine } from './overview-lines.ts';
-import { argument } from './validation.ts';
+import { argument, factorsIn } from './validation.ts';
 
 const HISTORY_LINES = 100;
 const MAX_VERIFIED_MS = 30 * 86_400_000;
 
-type Summary = Omit<Account, 'passwordHash' | 'verifiedUntil'> & {
+type Summary = Pick<
+  Account,
+  'login' | 'groups' | 'guest' | 'disabled' | 'bestCardLoa' | 'policy'
+> & {
   hasPassword: boolean;
   verifiedUntil?: number;
 };
@@ -48,10 +51,11 @@ export function show(name: string, options: AdminOptions): Promise<void> {
     const overview = await overviewOf(account, await withKeeper(store, config), Date.now());
     const data = { ...summary(account), ...overview };
     const lines = [
-      `User      ${data.login}${data.disabled ? ' (disabled)' : ''}`,
+      `User      ${data.login}${data.guest ? ' (guest)' : ''}${data.disabled ? ' (disabled)' : ''}`,
       `Groups    ${data.groups.join(', ') || 'none'}`,
       `Password  ${data.hasPassword ? 'set' : 'none'}`,
       ...(data.verifiedUntil ? [`Verified  until ${timeText(data.verifiedUntil)}`] : []),
+      ...Object.entries(data.policy).map(([key, setting]) => `Policy    ${key}: ${setting}`),
       ...data.tokens.map((token) => `Token     ${tokenLine(token)}`),
       ...(data.bestCardLoa === undefined
         ? []
@@ -130,6 +134,24 @@ export function verify(
   });
 }
 
+export function setPolicy(
+  name: string,
+  options: AdminOptions & { require?: string; maxLoa?: string; message?: string; reject?: string },
+): Promise<void> {
+  const policy = {
+    required: options.require ? factorsIn('--require', options.require) : undefined,
+    maxLoa: options.maxLoa ? argument('--max-loa', value.loa, Number(options.maxLoa)) : undefined,
+    message: options.message,
+    rejection: options.reject,
+  };
+  return administerAccount(name, options, async ({ login }, { accounts }, config) => {
+    if (config.userinfo)
+      throw new Error('Your own user information service decides this. Change it there.');
+    await accounts.setPolicy(login, policy);
+    return { data: policy, lines: [`Set the policy of ${login}, and ended their sessions.`] };
+  });
+}
+
 export function disable(name: string, options: AdminOptions): Promise<void> {
   return administerAccount(name, options, async ({ login }, { accounts }) => {
     await accounts.disable(login);
@@ -151,9 +173,20 @@ export function remove(name: string, options: AdminOptions): Promise<void> {
   });
 }
 
-function summary({ passwordHash, verifiedUntil, ...account }: Account): Summary {
+function summary(account: Account): Summary {
+  const { login, groups, guest, disabled, bestCardLoa, policy, passwordHash, verifiedUntil } =
+    account;
   const verified = verifiedUntil > Date.now() ? { verifiedUntil } : {};
-  return { ...account, ...verified, hasPassword: passwordHash !== undefined };
+  return {
+    login,
+    groups,
+    guest,
+    disabled,
+    bestCardLoa,
+    policy,
+    ...verified,
+    hasPassword: passwordHash !== undefined,
+  };
 }
 
 function groupsIn(text: string): string[] {

@@ -25,6 +25,12 @@ export const SAMPLE_SITES: readonly SampleSite[] = [
     },
   },
   {
+    id: 'records',
+    name: 'Records',
+    summary: 'asks for the password again',
+    needs: { reauthenticate: ['p'] },
+  },
+  {
     id: 'vault',
     name: 'Vault',
     summary: 'only while the card stays in the reader',

@@ -35,3 +35,10 @@ export function missingFactors(required: FactorSet, held: FactorSet): FactorSet 
     (factor) => !held.includes(factor) && !(factor === 'rm' && held.includes('m')),
   );
 }
+
+/** CoSign's rule for phasing a factor in: `OTP-junk` also counts as `OTP`. */
+export function withUnsuffixed(held: FactorSet, suffix: string | undefined): FactorSet {
+  const bare = suffix ? held.filter((factor) => factor.endsWith(suffix)) : [];
+  if (!suffix || bare.length === 0) return held;
+  return withImplied([...held, ...bare.map((factor) => factor.slice(0, -suffix.length))]);
+}

@@ -29,6 +29,10 @@ const promptMethod = z.object({
   choices: z.array(choice),
   /** If the agent can do it: with what, and whether it needs nothing of the user. */
   agent: z.optional(z.object({ means: z.string(), silent: z.boolean() })),
+  /** If the request itself can prove it: with what, and at which address. */
+  ambient: z.optional(z.object({ means: z.string(), path: z.string(), automatic: z.boolean() })),
+  /** The organisation's own words of help, and where there is more. */
+  help: z.array(z.object({ text: z.optional(z.string()), link: z.optional(z.string()) })),
   /** It is checked only once the user is known. */
   secondary: z.boolean(),
 });
@@ -46,7 +50,18 @@ export const loginPrompt = z.object({
   actions: z.object({ form: z.string(), agent: z.string() }),
   csrf: z.string(),
   /** Why a login that would do elsewhere may be asked for again. */
-  reason: z.optional(z.enum(['account', 'presence'])),
+  reason: z.optional(z.enum(['account', 'presence', 'reauthenticate'])),
+  /** WebAuth's answer to a known user who lacks a factor. */
+  multifactorRequired: z.optional(
+    z.object({
+      /** The alternative that is nearest to being met. */
+      factors: z.array(z.string()),
+      alternatives: z.array(z.array(z.string())),
+      configuredFactors: z.array(z.string()),
+    }),
+  ),
+  /** From the user information service, as plain text. */
+  userMessage: z.optional(z.string()),
   /** What was wrong with the last attempt. */
   message: z.optional(z.string()),
 });

@@ -13,6 +13,8 @@ export interface Proof extends Strength {
   method: string;
   provedAt: number;
   expiresAt: number;
+  /** What it proved anew, if that is less than its factors: a Kerberos ticket is not a password. */
+  sessionFactors?: FactorSet;
   /** Every card's proof has this: until when the card is known to be in its reader, if at all. */
   presence?: { lease?: string; until: number };
   /** The remembered device that it came from, and ends with. */
@@ -29,4 +31,17 @@ export function strengthOf(steps: readonly Strength[]): Strength {
     factors: withImplied(steps.flatMap((step) => step.factors)),
     loa: Math.max(0, ...steps.map((step) => step.loa)),
   };
+}
+
+/** What was proved on the way to one site. Single sign-on alone makes an empty one. */
+export interface Occasion {
+  factors: FactorSet;
+  /** The login began with it, so there is nothing to authenticate again. */
+  began: boolean;
+}
+
+export const SINGLE_SIGN_ON: Occasion = { factors: [], began: false };
+
+export function sessionFactorsOf({ factors }: Occasion): FactorSet {
+  return factors.length > 0 ? withImplied(factors) : ['c'];
 }

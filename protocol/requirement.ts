@@ -1,9 +1,11 @@
-import { type FactorSet, factorSet, missingFactors } from './factors.ts';
+import { type FactorSet, factorSet, missingFactors, withUnsuffixed } from './factors.ts';
 import type { Strength } from './proofs.ts';
 
 export interface Identity {
   login: string;
   groups: readonly string[];
+  /** Anyone with an e-mail address can become one. */
+  guest?: boolean;
 }
 
 /** Admits the named users, and the members of the named groups. */
@@ -22,6 +24,11 @@ export interface Requirement {
   presence?: boolean;
   /** Older proofs do not count. In milliseconds. */
   maxAge?: number;
+  /** Alternatives, of which one must have been proved on the way to this site. */
+  sessionFactors?: readonly FactorSet[];
+  /** A user who was already logged in must prove these again on the way to this site. */
+  reauthenticate?: FactorSet;
+  membersOnly?: boolean;
 }
 
 export const ANY_LOGIN: Requirement = { factors: [[]], loa: 0, audiences: [] };
@@ -30,9 +37,13 @@ export const ANY_LOGIN: Requirement = { factors: [[]], loa: 0, audiences: [] };
 export function both(a: Requirement, b: Requirement): Requirement {
   const ages = [a.maxAge, b.maxAge].filter((age) => age !== undefined);
   return {
-    factors: a.factors.flatMap((ours) =>
-      b.factors.map((theirs) => factorSet([...ours, ...theirs])),
-    ),
+    factors: product(a.factors, b.factors),
+    sessionFactors:
+      (a.sessionFactors ?? b.sessionFactors) && product(a.sessionFactors, b.sessionFactors),
+    reauthenticate:
+      (a.reauthenticate ?? b.reauthenticate) &&
+      factorSet([...(a.reauthenticate ?? []), ...(b.reauthenticate ?? [])]),
+    membersOnly: a.membersOnly || b.membersOnly,
     loa: Math.max(a.loa, b.loa),
     audiences: [...a.audiences, ...b.audiences],
     presence: a.presence || b.presence,
@@ -40,14 +51,39 @@ export function both(a: Requirement, b: Requirement): Requirement {
   };
 }
 
-export function isStrongEnough(requirement: Requirement, held: Strength): boolean {
+/** The alternatives that meet one of each. */
+export function product(
+  a: readonly FactorSet[] = [[]],
+  b: readonly FactorSet[] = [[]],
+): FactorSet[] {
+  const all = a.flatMap((ours) => b.map((theirs) => factorSet([...ours, ...theirs])));
+  return [...new Map(all.map((factors) => [factors.join(), factors])).values()];
+}
+
+/** Every factor that it names. */
+export function factorsIn({
+  factors,
+  sessionFactors = [],
+  reauthenticate = [],
+}: Requirement): FactorSet {
+  return factorSet([...factors, ...sessionFactors, reauthenticate].flat());
+}
+
+/** It asks a user who is logged in to show that they are still the one at the keyboard. */
+export function asksAgain({ sessionFactors, reauthenticate, maxAge }: Requirement): boolean {
+  return Boolean(sessionFactors ?? reauthenticate ?? maxAge);
+}
+
+export function isStrongEnough(requirement: Requirement, held: Strength, suffix?: string): boolean {
+  const factors = withUnsuffixed(held.factors, suffix);
   return (
     held.loa >= requirement.loa &&
-    requirement.factors.some((required) => missingFactors(required, held.factors).length === 0)
+    requirement.factors.some((required) => missingFactors(required, factors).length === 0)
   );
 }
 
 export function admits(requirement: Requirement, user: Identity): boolean {
+  if (user.guest && requirement.membersOnly) return false;
   return requirement.audiences.every(
     ({ users, groups }) =>
       users.includes(user.login) || groups.some((group) => user.groups.includes(group)),

@@ -104,6 +104,27 @@ const NOTICES = {
     'This device cannot be remembered',
     'A device is remembered only just after a login with two factors.',
   ),
+  'service-failed': notice(
+    502,
+    'Logging in is unavailable',
+    'A service that this login depends on did not answer properly. Try again in a minute.',
+  ),
+  'password-expired': notice(
+    403,
+    'Your password has expired',
+    'Your password has expired. Change it, then log in again.',
+  ),
+  'not-recognised': notice(
+    403,
+    'You were not recognised',
+    'That way of logging in did not work. Go back, and choose another.',
+  ),
+  rejected: notice(403, 'You cannot log in', 'Ask your help desk.'),
+  'struck-out': notice(
+    403,
+    'You have been logged out',
+    'There were too many wrong tries, so this login has ended, at every site that it had entered.',
+  ),
   'lease-gone': notice(410, 'That login has ended', START_AGAIN),
   'not-sent': notice(
     502,

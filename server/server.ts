@@ -35,7 +35,7 @@ export async function startServer(
   const sessions = new Sessions(store, config.sessions, clock, config.authenticators.staff);
   const cache = new EntryCache(store, config.sessions, clock);
   const handover = new Handover(store);
-  const front = new Front(config, sessions);
+  const front = new Front(config, sessions, resources.looks);
   const isTrustedProxy = addressTest(config.trustedProxies);
   const verify = verifyRoute(new ForwardAuth({ ...basics, cache, handover }), isTrustedProxy, log);
   const app = createApp({
@@ -46,7 +46,7 @@ export async function startServer(
     front,
     log,
   });
-  await addPages(app, { ...basics, resources, sessions, handover, front });
+  await addPages(app, { ...basics, resources, sessions, handover, front, isTrustedProxy });
 
   const chores = new Chores(log);
   const close = async (): Promise<void> => {

@@ -4,13 +4,18 @@ import { AppEnrolment } from './account/app-enrolment.ts';
 import { addKeyErrand, registerCardErrand } from './account/enrolment-errands.ts';
 import { AccountGate } from './account/gate.ts';
 import { createAuthenticators } from './authenticators/create.ts';
+import { Guests } from './authenticators/guests.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { accountRoutes } from './http/account-routes.ts';
+import type { AddressTest } from './http/addresses.ts';
 import { agentRoutes } from './http/agent-routes.ts';
+import { ambientRoutes } from './http/ambient-routes.ts';
 import { DeviceFront } from './http/device-front.ts';
 import type { Front } from './http/front.ts';
+import { guestRoutes } from './http/guest-routes.ts';
 import { loginRoutes } from './http/login-routes.ts';
+import { Onward } from './http/onward.ts';
 import { sessionRoutes } from './http/session-routes.ts';
 import { Challenges } from './login/challenges.ts';
 import type { Errand } from './login/errand.ts';
@@ -19,6 +24,7 @@ import { LoginGuide } from './login/next-step.ts';
 import { Relay } from './login/relay.ts';
 import { Remembering } from './login/remembering.ts';
 import { Steps } from './login/steps.ts';
+import { Strikes } from './login/strikes.ts';
 import { Throttle } from './login/throttle.ts';
 import { TypedLogin } from './login/typed-login.ts';
 import type { Resources } from './resources.ts';
@@ -33,6 +39,7 @@ export interface WebParts {
   sessions: Sessions;
   handover: Handover;
   front: Front;
+  isTrustedProxy: AddressTest;
   clock: Clock;
   log: Logger;
 }
@@ -40,14 +47,19 @@ export interface WebParts {
 /** Wires together all that browsers and agents talk to. */
 export async function addPages(app: FastifyInstance, given: WebParts): Promise<void> {
   const { server, resources, store, sessions, clock, log } = given;
-  const { sealer, cardTrust } = resources;
-  const { authenticators, keeper, devices } = await createAuthenticators(server, resources, given);
+  const { sealer, cardTrust, looks, guestMailer: mailer } = resources;
+  const { authenticators, keeper, devices, source } = await createAuthenticators(
+    server,
+    resources,
+    given,
+  );
 
-  const guide = new LoginGuide({ ...given, authenticators, account: server.account });
+  const guide = new LoginGuide({ ...given, authenticators, source, looks });
   const parts = {
     ...{ ...given, authenticators, keeper, devices, guide, sealer },
     gate: new AccountGate(guide),
-    steps: new Steps(sessions, store.history, log),
+    steps: new Steps(sessions, store, log),
+    strikes: new Strikes(store.sessions, server.sessions.strikes, log),
     throttle: new Throttle(store.throttles, server.throttle),
     remembering: devices && new Remembering(devices, authenticators, clock),
   };
@@ -67,9 +79,13 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
   const relay = new Relay({ ...parts, errands, challenges, oneTime: store.oneTime });
   const typedLogin = new TypedLogin({ ...parts, accounts: store.accounts });
   const deviceFront = remembering && new DeviceFront({ ...parts, relay, remembering });
+  const onward = new Onward({ ...parts, deviceFront });
 
-  loginRoutes(app, { ...parts, relay, typedLogin, deviceFront });
+  loginRoutes(app, { ...parts, relay, typedLogin, deviceFront, onward });
+  ambientRoutes(app, { ...parts, onward });
   agentRoutes(app, { ...parts, relay });
   sessionRoutes(app, parts);
   accountRoutes(app, { ...parts, apps: new AppEnrolment(parts) });
+  const { guest: settings } = server.authenticators;
+  if (settings && mailer) guestRoutes(app, given.front, new Guests({ ...parts, settings, mailer }));
 }

@@ -1,9 +1,13 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { AgentTask, Evidence, EvidenceOf } from '../../protocol/agent-messages.ts';
+import type { FactorSet } from '../../protocol/factors.ts';
 import type { Choice, Field } from '../../protocol/login-prompt.ts';
 import type { Strength } from '../../protocol/proofs.ts';
-import type { Browser } from '../login/visit.ts';
+import type { Requirement } from '../../protocol/requirement.ts';
+import type { Visit } from '../login/visit.ts';
 import { Refusal } from '../refusal.ts';
 import type { Account } from '../store/accounts.ts';
+import type { SafeHtml, UserInfo } from '../userinfo/service.ts';
 
 /** One way of logging in. The login flow and the gateways know authenticators only as this. */
 export interface Authenticator {
@@ -13,15 +17,27 @@ export interface Authenticator {
   secondary: boolean;
   /** It stands in for a real factor, and so never opens the account or earns a remembered device. */
   standIn?: boolean;
+  /** It is the first factor of guests, who have no other. */
+  forGuests?: boolean;
   /** What it could be worth for this account or, without one, for anyone. */
-  offers(account: Account | undefined, browser?: Browser): Promise<Option[]>;
-  /** What the account is known to have, if that is less than it is offered. */
-  enrolled?(account: Account): Promise<Strength[]>;
+  offers(account: Account | undefined, setting?: Setting): Promise<Option[]>;
+  /** For what a user has rather than knows: what this account is known to have. */
+  enrolled?(account: Account, setting?: Setting): Promise<Strength[]>;
   typed?: TypedCheck;
   agent?: AgentCheck;
+  ambient?: AmbientCheck;
+}
+
+/** What surrounds a login, where there is one under way. */
+export interface Setting {
+  requirement: Requirement;
+  deviceCookie?: string | undefined;
+  info?: UserInfo | undefined;
 }
 
 export interface Option extends Strength {
+  /** What it proves anew, if that is less than its factors: a Kerberos ticket is not a password. */
+  sessionFactors?: FactorSet | undefined;
   /** Which of the user's several this is. */
   choice?: Choice;
   byAgent?: boolean;
@@ -29,18 +45,77 @@ export interface Option extends Strength {
   presence?: boolean;
 }
 
+/** Whose secret a form is said to hold. */
+export interface Claim {
+  /** Normalised, or empty if what was typed is no user name. */
+  login: string;
+  /** Absent if there is none here yet. A disabled account's secret is never checked. */
+  account: Account | undefined;
+  visit: Visit;
+}
+
+export interface Passed extends Strength {
+  sessionFactors?: FactorSet | undefined;
+  /** An outside authority vouches for the name, so an account is made for it if there is none. */
+  outside?: boolean;
+  /** They replace the groups that this method gave last time. */
+  groups?: readonly string[] | undefined;
+  /** Factors that end before the login does. */
+  expiries?: Readonly<Record<string, number>>;
+  /** Factors to keep in this browser for later logins. */
+  persistent?: { factors: FactorSet; expiresAt: number | undefined } | undefined;
+}
+
+/** A wrong secret, with words of the checker's own. */
+export interface Declined {
+  declined: string;
+  html?: SafeHtml | undefined;
+  /** The secret was not wrong: the checker wants another round, as for a new PIN. */
+  another?: boolean;
+}
+
+/** Authenticators with the same fields are tried in turn, and count as one guess. */
 export interface TypedCheck {
+  /** It is called only when all of them are filled in, but for those `onRequest`. */
   fields: Field[];
   /** The one message for every failure, so that none tells which accounts exist. */
   failure: string;
-  /** Must take as long for an unknown account as for a known one, unless it is secondary. */
+  /**
+   * Undefined for a wrong secret. It should take as long for an unknown account as for a known one,
+   * unless it is secondary. If it cannot tell, it throws a `Refusal`.
+   */
   verify(
-    account: Account | undefined,
+    claim: Claim,
     values: Readonly<Record<string, string>>,
-    flow: string,
-  ): Promise<Strength | undefined>;
-  /** Sends a code that works in this browser alone. Says where it went, or throws a `Refusal`. */
+  ): Promise<Passed | Declined | undefined>;
+  /** Sends a code. Says where it went, or throws a `Refusal`. */
   send?(account: Account, choice: string, flow: string): Promise<string>;
+}
+
+/** A login that the request itself carries, at `/login/METHOD`. Nothing is typed. */
+export interface AmbientCheck {
+  /** What the user is invited to use, such as "desktop login". */
+  means: string;
+  /** It is tried without a click where it alone would let the user in. */
+  automatic: boolean;
+  /** Undefined if the request proves nothing. */
+  check(request: AmbientRequest): Promise<AmbientPassed | undefined>;
+  /** Sent as `WWW-Authenticate`, with status 401, to a request that proves nothing. */
+  challenge?: string;
+}
+
+export interface AmbientRequest {
+  headers: IncomingHttpHeaders;
+  address: string;
+  /** The peer is one of `trustedProxies`. */
+  viaTrustedProxy: boolean;
+}
+
+export interface AmbientPassed extends Passed {
+  /** Normalised. */
+  login: string;
+  /** Sent as `WWW-Authenticate` with the answer. */
+  reply?: string | undefined;
 }
 
 export interface AgentCheck {

@@ -1,10 +1,14 @@
-import { z } from 'zod';
+import type { z } from 'zod';
+import { campusAuthenticators } from './campus.ts';
+import { mailKeys, requireWholeLogin } from './mail.ts';
 import { otp } from './otp.ts';
+import { GUEST_FACTOR } from './sites.ts';
 import * as value from './values.ts';
 
 const password = value.section({
   grants: value.grants.prefault(['p']),
   loa: value.loa.default(10),
+  changeEvery: value.duration.optional(),
 });
 export type PasswordSettings = z.output<typeof password>;
 
@@ -18,15 +22,18 @@ export type DeviceSettings = z.output<typeof device>;
 const staff = value.section({ loa: value.loa.default(0) });
 export type StaffSettings = z.output<typeof staff>;
 
+const guest = value.section({
+  grants: value.grants.prefault([GUEST_FACTOR]),
+  loa: value.loa.default(0),
+  email: value.section(mailKeys).superRefine(requireWholeLogin),
+  excludeDomains: value.list(value.domain, '[example.edu]').default([]),
+});
+export type GuestSettings = z.output<typeof guest>;
+
 const accountMapping = value
   .section({
     from: value.oneOf('upn', 'email', 'subject'),
-    domain: value
-      .parsed(
-        (text) => (/^[a-z0-9.-]+$/i.test(text) ? text.toLowerCase() : undefined),
-        'Write a domain, such as example.edu.',
-      )
-      .optional(),
+    domain: value.domain.optional(),
     attribute: value.oneOf('CN', 'UID', 'serialNumber').optional(),
   })
   .refine(({ from, domain }) => !domain || from !== 'subject', {
@@ -90,22 +97,19 @@ const card = value
   );
 export type CardSettings = z.output<typeof card>;
 
-/** A bare `password:` line switches the authenticator on with its defaults. */
-function switchedOn<Settings extends z.ZodType>(
-  settings: Settings,
-): z.ZodType<z.output<Settings> | undefined> {
-  return z.preprocess((given) => given ?? {}, settings).optional();
-}
+const SECONDARY = ['otp', 'device', 'staff'];
 
 export const authenticators = value
   .section({
-    password: switchedOn(password),
-    otp: switchedOn(otp),
+    password: value.switchedOn(password),
+    otp: value.switchedOn(otp),
     card: card.optional(),
-    device: switchedOn(device),
-    staff: switchedOn(staff),
+    device: value.switchedOn(device),
+    staff: value.switchedOn(staff),
+    guest: guest.optional(),
+    ...campusAuthenticators,
   })
   .refine(
-    (all) => all.password || all.card,
-    'Add "password" or "card": without one of them nobody can log in.',
+    (all) => Object.keys(all).some((key) => !SECONDARY.includes(key)),
+    'Add "password", "card" or another first factor: without one nobody can log in.',
   );

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isSecureUrl, parseUrl } from '../../protocol/origins.ts';
 import type { Strength } from '../../protocol/proofs.ts';
+import { mailKeys, requireWholeLogin } from './mail.ts';
 import * as value from './values.ts';
 
 export const CHANNELS = ['email', 'sms', 'voice'] as const;
@@ -33,23 +34,7 @@ const worth = {
   loa: value.loa.optional(),
 };
 
-const text = (fix: string): z.ZodType<string> => z.string(fix).min(1, fix);
-
-const email = value
-  .section({
-    ...worth,
-    from: text('Write the sender’s address, such as login@example.edu.'),
-    host: text('Write the mail server’s name, such as smtp.example.edu.'),
-    port: value.wholeNumber(1, 65_535).default(587),
-    security: value.oneOf('starttls', 'tls', 'none').default('starttls'),
-    user: text('Write the user name for the mail server.').optional(),
-    passwordFile: value.file.optional(),
-  })
-  .refine(({ user, passwordFile }) => !user === !passwordFile, {
-    path: ['user'],
-    message: 'Give both "user" and "passwordFile", or neither.',
-  });
-export type EmailSettings = z.output<typeof email>;
+const email = value.section({ ...worth, ...mailKeys }).superRefine(requireWholeLogin);
 
 const webhook = value.parsed((address) => {
   const url = parseUrl(address);
@@ -63,7 +48,7 @@ const telephone = value
     tokenFile: value.file.optional(),
     command: value
       .list(
-        text('Write a word of the command, in quotes if it is a number.'),
+        z.string('Write a word of the command, in quotes if it is a number.'),
         '[/usr/local/bin/send-sms]',
       )
       .min(1, 'Name the program.')

@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { authenticators } from './authenticators.ts';
+import { branding } from './branding.ts';
 import { BASIC_TYPES } from './otp.ts';
 import { requireOwnHosts, sites } from './sites.ts';
+import { userinfo } from './userinfo.ts';
 import * as value from './values.ts';
 
 const count = value.wholeNumber(1, 10_000_000);
@@ -24,9 +26,26 @@ export const configSchema = value
       .default('tapgate.db'),
     keyFile: value.file.default('tapgate.key'),
     logLevel: value.oneOf('info', 'warn', 'error', 'silent').default('info'),
+    branding: branding.prefault({}),
     sessions: value
-      .section({ idle: value.duration.prefault('2h'), lifetime: value.duration.prefault('12h') })
+      .section({
+        idle: value.duration.prefault('2h'),
+        lifetime: value.duration.prefault('12h'),
+        factors: z
+          .record(z.string(), value.duration, 'Write lifetimes by factor, such as { o: 1h }.')
+          .transform((all) => new Map(Object.entries(all)))
+          .prefault({}),
+        strikes: value.wholeNumber(1, 100).default(3),
+      })
       .prefault({}),
+    factorSuffix: value
+      .parsed(
+        (text) => (/^[\w.-]{1,32}$/.test(text) ? text : undefined),
+        'Write a suffix, such as -junk.',
+      )
+      .optional(),
+    randomMultifactorPercent: value.wholeNumber(0, 100).default(10),
+    userinfo: userinfo.optional(),
     throttle: value
       .section({
         window: value.duration.prefault('15m'),

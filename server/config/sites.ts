@@ -3,6 +3,7 @@ import { factorSet } from '../../protocol/factors.ts';
 import { isLocalhost } from '../../protocol/origins.ts';
 import { ANY_LOGIN } from '../../protocol/requirement.ts';
 import { type Access, type Rule, Site, type Sites } from '../policy/site.ts';
+import { branding } from './branding.ts';
 import * as value from './values.ts';
 
 const path = value.parsed(
@@ -18,14 +19,25 @@ const alternative = z
   .min(1, 'List at least one factor, or remove "factors" to take any login.')
   .transform(factorSet);
 
+export const GUEST_FACTOR = 'FRIEND';
+
+const alternatives = value
+  .list(alternative, '[[p, o], [x20]]')
+  .min(1, 'List at least one alternative, or remove this line to take any login.')
+  .max(16, 'List at most 16 alternatives.');
+
 const ruleSettings = value.section({
   path,
   access: value.oneOf('login', 'public', 'deny').default('login'),
-  factors: value
-    .list(alternative, '[[p, o], [x20]]')
-    .min(1, 'List at least one alternative, or remove "factors" to take any login.')
-    .max(16, 'List at most 16 alternatives.')
+  factors: alternatives.optional(),
+  sessionFactors: alternatives.optional(),
+  reauthenticate: value
+    .list(value.factor, '[p]')
+    .min(1, 'List the factors to ask for again, such as [p].')
+    .transform(factorSet)
     .optional(),
+  maxAge: value.duration.optional(),
+  guests: value.flag.optional(),
   loa: value.loa.optional(),
   presence: value.flag.optional(),
   users: value.list(value.login, '[demo]').optional(),
@@ -45,9 +57,10 @@ const rule = ruleSettings.transform(({ path, access, ...conditions }, context): 
 });
 
 function loginAccess(conditions: Omit<z.output<typeof ruleSettings>, 'path' | 'access'>): Access {
-  const { factors = ANY_LOGIN.factors, loa = 0, presence, users, groups } = conditions;
+  const { factors = ANY_LOGIN.factors, loa = 0, users, groups, guests, ...rest } = conditions;
   const audiences = users || groups ? [{ users: users ?? [], groups: groups ?? [] }] : [];
-  return { kind: 'login', requirement: { factors, loa, audiences, presence } };
+  const membersOnly = !(guests ?? factors.flat().includes(GUEST_FACTOR));
+  return { kind: 'login', requirement: { ...rest, factors, loa, audiences, membersOnly } };
 }
 
 function rejectRepeats(keys: string[], key: string, fix: string, context: z.RefinementCtx): void {
@@ -61,6 +74,8 @@ function rejectRepeats(keys: string[], key: string, fix: string, context: z.Refi
 const site = value.section({
   name: value.displayName,
   url: value.origin,
+  cancelUrl: value.link.optional(),
+  branding: branding.optional(),
   rules: value.list(rule, '"- path: /"').transform((rules, context) => {
     const paths = rules.map((one) => one.path.toLowerCase());
     rejectRepeats(paths, 'path', 'An earlier rule has this path. Merge the two.', context);
@@ -71,7 +86,9 @@ const site = value.section({
 export const sites = value.list(site, '"- name: Wiki"').transform((all, context): Sites => {
   const origins = all.map(({ url }) => url);
   rejectRepeats(origins, 'url', 'An earlier site has this address. Merge their rules.', context);
-  return new Map(all.map(({ name, url, rules }) => [url, new Site(name, url, rules)]));
+  return new Map(
+    all.map(({ name, url, rules, ...extras }) => [url, new Site(name, url, rules, extras)]),
+  );
 });
 
 /** Cookies ignore ports, so two origins on one host would be handed each other's. */

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { FACTOR_PATTERN, factorSet } from '../../protocol/factors.ts';
-import { secureOrigin } from '../../protocol/origins.ts';
+import { parseUrl, secureOrigin } from '../../protocol/origins.ts';
 import { GROUP_PATTERN, GROUP_RULE, LOGIN_RULE, normaliseLogin } from '../account-names.ts';
 
 /** Text that `parse` accepts. `fix` is the whole error message, so it must say what to write. */
@@ -63,6 +63,25 @@ export const origin = parsed(
   'Write an address without a path, such as https://app.example.edu. ' +
     'Plain http is for *.localhost only.',
 );
+
+export const domain = parsed(
+  (text) => (/^[a-z0-9.-]+$/i.test(text) ? text.toLowerCase() : undefined),
+  'Write a domain, such as example.edu.',
+);
+
+export const link = parsed((text) => {
+  const url = parseUrl(text);
+  return url && ['https:', 'http:', 'mailto:', 'tel:'].includes(url.protocol)
+    ? url.href
+    : undefined;
+}, 'Write a whole address, such as https://help.example.edu or mailto:help@example.edu.');
+
+/** A bare `password:` line switches a section on with its defaults. */
+export function switchedOn<Settings extends z.ZodType>(
+  settings: Settings,
+): z.ZodType<z.output<Settings> | undefined> {
+  return z.preprocess((given) => given ?? {}, settings).optional();
+}
 
 export const flag = z.boolean('Write true or false.');
 

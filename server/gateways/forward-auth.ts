@@ -1,10 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseUrl } from '../../protocol/origins.ts';
+import { sessionFactorsOf } from '../../protocol/proofs.ts';
 import { isStrongEnough, type Requirement } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import { TokenCookie } from '../http/cookies.ts';
 import { MAX_RETURN_LENGTH } from '../login/request.ts';
-import { decide } from '../policy/decide.ts';
+import { decide, nextChange } from '../policy/decide.ts';
 import type { Site, Sites } from '../policy/site.ts';
 import type { RefusalCode } from '../refusal.ts';
 import type { EntryCache } from '../sessions/entry-cache.ts';
@@ -28,6 +29,13 @@ interface Host {
   bindingCookie: TokenCookie;
 }
 
+/** An entry's last yes, and how long that stays the answer. */
+interface Pass {
+  requirement: Requirement;
+  until: number;
+  verdict: Verdict;
+}
+
 /** The request that the proxy is asking about. */
 interface Asked extends Host {
   uri: string;
@@ -36,7 +44,7 @@ interface Asked extends Host {
 }
 
 export interface ForwardAuthParts {
-  server: { url: string; sites: Sites };
+  server: { url: string; sites: Sites; factorSuffix?: string | undefined };
   cache: EntryCache;
   handover: Handover;
   clock: Clock;
@@ -45,6 +53,8 @@ export interface ForwardAuthParts {
 /** Answers a reverse proxy's question: may this request through, and as whom? */
 export class ForwardAuth {
   readonly #parts: ForwardAuthParts;
+  /** The cache replaces an entry whenever anything about it changes, which drops its pass too. */
+  readonly #passes = new WeakMap<LiveEntry, Pass>();
   readonly #hosts = new Map<string, Host>();
 
   constructor(parts: ForwardAuthParts) {
@@ -92,17 +102,26 @@ export class ForwardAuth {
   #judge(asked: Asked, requirement: Requirement, entry: LiveEntry | undefined): Verdict {
     if (entry?.origin !== asked.site.origin) return this.#sendToLogin(asked);
 
-    const now = this.#parts.clock();
-    const decision = decide(
-      requirement,
-      { user: entry.user, proofs: entry.proofs, offers: [] },
-      now,
-    );
-    if (decision.kind !== 'allow' || !isStrongEnough(requirement, entry.ceiling)) {
-      return this.#sendToLogin(asked);
+    const { clock, cache, server } = this.#parts;
+    const now = clock();
+    let pass = this.#passes.get(entry);
+    if (pass?.requirement !== requirement || now >= pass.until) {
+      const { user, proofs, occasion, ceiling } = entry;
+      const suffix = server.factorSuffix;
+      const decision = decide(requirement, { user, proofs, occasion, suffix, offers: [] }, now);
+      if (decision.kind !== 'allow' || !isStrongEnough(requirement, ceiling, suffix)) {
+        return this.#sendToLogin(asked);
+      }
+      const headers = identityHeaders(user, decision, sessionFactorsOf(occasion));
+      pass = {
+        requirement,
+        until: nextChange(requirement, proofs, now),
+        verdict: { kind: 'allow', headers },
+      };
+      this.#passes.set(entry, pass);
     }
-    this.#parts.cache.touch(entry, now);
-    return { kind: 'allow', headers: identityHeaders(entry.user, decision, entry.sessionFactors) };
+    cache.touch(entry, now);
+    return pass.verdict;
   }
 
   #sendToLogin({ site, uri, method, cookies, bindingCookie }: Asked): Verdict {

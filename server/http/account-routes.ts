@@ -56,7 +56,7 @@ export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): v
   function additionsFor({ account }: Login): Addition[] {
     const { password, otp, card } = server.authenticators;
     return [
-      ...(password && account.passwordHash ? (['password'] as const) : []),
+      ...((password || account.guest) && account.passwordHash ? (['password'] as const) : []),
       ...(otp ? server.account.tokens : []),
       ...(card?.registered ? (['card'] as const) : []),
     ];

@@ -64,7 +64,7 @@ export function createApp(parts: AppParts): FastifyInstance {
   app.addHook('onRequest', async (_request, reply) => void reply.headers(headers));
   app.setErrorHandler((error, _request, reply) => refuse(error, reply));
   app.setNotFoundHandler((_request, reply) => front.refuse(reply, new Refusal('not-found')));
-  assetRoutes(app);
+  assetRoutes(app, front.looks);
   return app;
 }
 

@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { FastifyInstance } from 'fastify';
+import type { Looks } from '../pages/looks.ts';
+import { Refusal } from '../refusal.ts';
 import { hashToken } from '../tokens.ts';
 
 const ASSETS = {
@@ -9,7 +11,16 @@ const ASSETS = {
   'logo.svg': 'image/svg+xml',
 };
 
-export function assetRoutes(app: FastifyInstance): void {
+export function assetRoutes(app: FastifyInstance, { assets }: Looks): void {
+  app.get<{ Params: { name: string } }>('/assets/own/:name', (request, reply) => {
+    const asset = assets.get(request.params.name);
+    if (!asset) throw new Refusal('not-found');
+    return reply
+      .type(asset.type)
+      .header('cache-control', 'max-age=31536000, immutable')
+      .send(asset.content);
+  });
+
   const { resolve } = createRequire(import.meta.url);
   for (const [name, type] of Object.entries(ASSETS)) {
     const content = readFileSync(resolve(`#dist/pages/${name}`), 'utf8');

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { completionUrl } from '../../protocol/agent-channels.ts';
 import type { LoginPrompt } from '../../protocol/login-prompt.ts';
+import type { Passed } from '../authenticators/authenticator.ts';
 import { DEVICE_METHOD } from '../authenticators/device/device.ts';
 import { deviceIdOf } from '../authenticators/device/remembered-devices.ts';
 import { csrfToken } from '../login/csrf.ts';
@@ -59,6 +60,17 @@ export class DeviceFront {
 
   async rememberBrowser(reply: FastifyReply, visit: Visit): Promise<void> {
     this.#setCookie(reply, await this.#parts.remembering.inBrowser(visit));
+  }
+
+  /** Where browsers may keep no cookie, what a service grants for later logins is dropped. */
+  async keepGranted(
+    reply: FastifyReply,
+    visit: Visit,
+    granted: Passed['persistent'],
+  ): Promise<void> {
+    const { remembering } = this.#parts;
+    if (!granted || !remembering.devices.settings.browserCookie) return;
+    this.#setCookie(reply, await remembering.inBrowser(visit, granted));
   }
 
   /**

@@ -5,8 +5,9 @@ import { parseLoginRequest } from '../login/request.ts';
 import type { Form } from '../login/typed-login.ts';
 import type { Browser, Visit } from '../login/visit.ts';
 import { type Page, renderPage } from '../pages/layout.tsx';
+import type { Looks } from '../pages/looks.ts';
 import { type RefusalDetails, refusalPage } from '../pages/notices.tsx';
-import type { Sites } from '../policy/site.ts';
+import type { Site, Sites } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';
 import { newToken } from '../tokens.ts';
@@ -16,7 +17,6 @@ import { TokenCookie } from './cookies.ts';
 const formFields = z.record(z.string(), z.string().max(1024));
 
 interface Server {
-  name: string;
   url: string;
   sites: Sites;
 }
@@ -33,12 +33,14 @@ export function queryOf({ url }: FastifyRequest): URLSearchParams {
 /** What every page route needs: the browser's cookies, its form, and a way to answer. */
 export class Front {
   readonly deviceCookie: TokenCookie;
+  readonly looks: Looks;
   readonly #server: Server;
   readonly #sessions: Sessions;
   readonly #loginCookie: TokenCookie;
   readonly #flowCookie: TokenCookie;
 
-  constructor(server: Server, sessions: Sessions) {
+  constructor(server: Server, sessions: Sessions, looks: Looks) {
+    this.looks = looks;
     this.#server = server;
     this.#sessions = sessions;
     this.#loginCookie = new TokenCookie('login', server.url);
@@ -70,6 +72,10 @@ export class Front {
     return { ...(await this.browser(request, reply)), request: asked };
   }
 
+  reload(login: Login | undefined): Promise<Login | undefined> {
+    return this.#sessions.find(login?.cookie);
+  }
+
   /** The posted form, if it came from one of our pages in this browser. */
   form(request: FastifyRequest): Form {
     const { origin, cookie } = request.headers;
@@ -92,14 +98,14 @@ export class Front {
     reply.header('set-cookie', [this.#loginCookie.clear(), this.#flowCookie.clear()]);
   }
 
-  page(reply: FastifyReply, page: Page): FastifyReply {
-    return reply.type('text/html; charset=utf-8').send(renderPage(this.#server.name, page));
+  page(reply: FastifyReply, page: Page, site?: Site): FastifyReply {
+    return reply.type('text/html; charset=utf-8').send(renderPage(this.looks.of(site), page));
   }
 
   refuse(reply: FastifyReply, refusal: Refusal, details: RefusalDetails = {}): FastifyReply {
     reply.code(refusal.status);
     return wantsJson(reply.request)
       ? reply.send({ error: refusal.code, message: refusal.message })
-      : this.page(reply, refusalPage(refusal, details));
+      : this.page(reply, refusalPage(refusal, details), details.site ?? details.back?.site);
   }
 }

@@ -1,67 +1,56 @@
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance } from 'fastify';
 import { formatLoginLink, SERVER_PATHS } from '../../protocol/agent-channels.ts';
-import type { LoginGuide } from '../login/next-step.ts';
 import type { Relay } from '../login/relay.ts';
-import type { Form, TypedLogin, TypedResult } from '../login/typed-login.ts';
-import type { Visit } from '../login/visit.ts';
-import { loginPage } from '../pages/login.tsx';
+import type { TypedLogin } from '../login/typed-login.ts';
 import { openAgentPage } from '../pages/notices.tsx';
 import { Refusal } from '../refusal.ts';
 import type { DeviceFront } from './device-front.ts';
 import { type Front, queryOf, wantsJson } from './front.ts';
+import { loginPath, type Onward } from './onward.ts';
 
 export interface LoginRouteParts {
   server: { url: string };
   front: Front;
   deviceFront: DeviceFront | undefined;
-  guide: LoginGuide;
+  onward: Onward;
   typedLogin: TypedLogin;
   relay: Relay;
 }
 
-type Attempt = Omit<TypedResult, 'login'> & { form?: Form };
-
-const loginPath = ({ request }: Visit): string => `/login${request.query}`;
-
 export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void {
-  const { server, front, deviceFront, guide, typedLogin, relay } = parts;
+  const { server, front, deviceFront, onward, typedLogin, relay } = parts;
 
-  async function proceed(
-    reply: FastifyReply,
-    visit: Visit,
-    { failure, notice, form }: Attempt = {},
-  ): Promise<FastifyReply> {
-    const step = await guide.next(visit);
-    switch (step.kind) {
-      case 'enter': {
-        const page = deviceFront?.takeWish(reply, visit);
-        return page ? front.page(reply, page) : reply.redirect(await step.enter(), 303);
-      }
-      case 'refuse':
-        return front.refuse(reply, step.refusal, { ...step, account: visit.login?.account.login });
-      case 'prompt': {
-        const shortCut = await deviceFront?.shortCut(reply, visit, step.prompt);
-        if (shortCut) return reply.redirect(shortCut, 303);
-
-        const prompt = { ...step.prompt, message: failure?.message };
-        reply.code(failure?.status ?? 200);
-        if (wantsJson(reply.request)) return reply.send(prompt);
-        const remember = deviceFront?.box(reply, form);
-        return front.page(reply, loginPage({ prompt, notice, remember, earlier: form }));
-      }
-    }
-  }
-
-  app.get('/login', async (request, reply) => proceed(reply, await front.visit(request, reply)));
+  app.get('/login', async (request, reply) =>
+    onward.send(reply, await front.visit(request, reply), { arrived: true }),
+  );
 
   app.post('/login', async (request, reply) => {
     const form = front.form(request);
     const visit = await front.visit(request, reply);
     deviceFront?.noteWish(reply, form);
-    const { login, failure, notice } = await typedLogin.submit(visit, form);
-    if (login && login !== visit.login) front.keepLogin(reply, login);
-    if (failure || notice) return proceed(reply, { ...visit, login }, { failure, notice, form });
-    return reply.redirect(loginPath(visit), 303);
+    try {
+      const { login, persistent, failure, notice } = await typedLogin.submit(visit, form);
+      if (login && login !== visit.login) front.keepLogin(reply, login);
+      await deviceFront?.keepGranted(reply, { ...visit, login }, persistent);
+      if (!failure && !notice) return reply.redirect(loginPath(visit), 303);
+      // A checker may have left something in the session for the next round.
+      return onward.send(
+        reply,
+        { ...visit, login: await front.reload(login) },
+        { failure, notice, form },
+      );
+    } catch (error) {
+      if (!(error instanceof Refusal) || error.code !== 'struck-out') throw error;
+      return front.refuse(reply, error, {
+        site: visit.request.destination?.site,
+        again: loginPath(visit),
+      });
+    }
+  });
+
+  app.post('/login/continue', async (request, reply) => {
+    front.form(request);
+    return onward.send(reply, await front.visit(request, reply), { newsRead: true });
   });
 
   app.post('/login/agent', async (request, reply) => {

@@ -48,7 +48,7 @@ export function loginErrand(
 
   async function accountOf(login: string): Promise<Account> {
     const account = await store.accounts.findEnabled(login);
-    if (account) return account;
+    if (account && (secondary || !account.guest)) return account;
     throw new Refusal('card-refused', 'There is no active account for this. Ask your help desk.');
   }
 
@@ -57,7 +57,8 @@ export function loginErrand(
       if (secondary && !visit.login) {
         throw new Refusal('bad-request', 'Log in with your password or your card first.');
       }
-      const { decision, offers } = await guide.assess(visit);
+      const { decision, subject } = await guide.assess(visit);
+      const { offers } = subject;
       const useful = decision.kind === 'challenge' ? decision.routes.flat() : [];
       const ours = (offer: { method: string }): boolean => offer.method === method;
       const wanted = [...new Set(useful.some(ours) ? useful : offers)].filter(ours);

@@ -1,34 +1,38 @@
 import type { LoginPrompt } from '../../protocol/login-prompt.ts';
 import type { Strength } from '../../protocol/proofs.ts';
-import { both, type Requirement } from '../../protocol/requirement.ts';
-import type { Authenticator } from '../authenticators/authenticator.ts';
-import type { Clock } from '../clock.ts';
+import type { Requirement } from '../../protocol/requirement.ts';
 import type { Settings } from '../config/schema.ts';
-import { type Decision, decide } from '../policy/decide.ts';
+import type { Looks } from '../pages/looks.ts';
 import { Refusal } from '../refusal.ts';
 import type { Handover } from '../sessions/handover.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { bestOf, firstFactorOf, withoutPasswordLevel } from './best-factor.ts';
-import { type OfferedOption, promptFor } from './prompt.ts';
+import { occasionFor } from '../sessions/with-step.ts';
+import { type ConsultParts, consult } from '../userinfo/consult.ts';
+import type { SafeHtml, UserInfo } from '../userinfo/service.ts';
+import { type Assessment, type AssessParts, assess } from './assess.ts';
+import { promptFor } from './prompt.ts';
 import type { Visit } from './visit.ts';
 
+const PASSWORD_WARNING_MS = 7 * 86_400_000;
+
+/** What a user who has just logged in should see before going on. */
+export type News = Pick<UserInfo, 'message' | 'logins' | 'passwordExpiresAt'>;
+
 export type NextStep =
-  | { kind: 'enter' /** Gives the address to send the browser to. */; enter(): Promise<string> }
-  | { kind: 'prompt'; prompt: LoginPrompt }
-  | { kind: 'refuse'; refusal: Refusal; needs: Pick<Requirement, 'factors' | 'loa'> | undefined };
+  | { kind: 'enter'; news: News | undefined; enter(): Promise<string> }
+  | { kind: 'prompt'; prompt: LoginPrompt; message: SafeHtml | undefined }
+  | {
+      kind: 'refuse';
+      refusal: Refusal;
+      html?: SafeHtml;
+      needs?: Pick<Requirement, 'factors' | 'loa'>;
+    };
 
-export interface Assessment {
-  requirement: Requirement;
-  decision: Decision<OfferedOption>;
-  offers: OfferedOption[];
-}
-
-export interface GuideParts {
-  account: Settings['account'];
-  authenticators: readonly Authenticator[];
+export interface GuideParts extends AssessParts, ConsultParts {
+  server: AssessParts['server'] & Pick<Settings, 'userinfo'>;
   sessions: Sessions;
   handover: Handover;
-  clock: Clock;
+  looks: Looks;
 }
 
 /** Turns the decision about a visit into what the browser gets next. */
@@ -39,39 +43,44 @@ export class LoginGuide {
     this.#parts = parts;
   }
 
+  /** Throws a `Refusal` if the user's record shuts them out. */
   async assess(visit: Visit): Promise<Assessment> {
-    const { login, request } = visit;
-    const { authenticators, account: settings, clock } = this.#parts;
-    const counting = authenticators.filter(({ standIn }) => !(standIn && request.forAccount));
-
-    let offers: OfferedOption[] = [];
-    for (const { method, secondary, offers: offersFor } of counting) {
-      for (const option of await offersFor(login?.account, visit)) {
-        offers.push({ ...option, method, secondary });
-      }
-    }
-    let { requirement } = request;
-    let proofs = login?.session.proofs ?? [];
-    if (login && request.forAccount) {
-      const best = await bestOf(login.account, counting, offers, settings);
-      requirement = both(requirement, both(best, firstFactorOf(offers)));
-      proofs = proofs.filter((proof) => counting.some(({ method }) => method === proof.method));
-      proofs = withoutPasswordLevel(proofs, best);
-      offers = withoutPasswordLevel(offers, best);
-    }
-    const decision = decide(requirement, { user: login?.account, proofs, offers }, clock());
-    return { requirement, decision, offers };
+    const { info, ...assessment } = await this.#consider(visit);
+    if (info?.rejection) throw new Refusal('rejected', info.rejection.text);
+    return assessment;
   }
 
   async next(visit: Visit): Promise<NextStep> {
-    const { authenticators, clock } = this.#parts;
-    const { requirement, decision, offers } = await this.assess(visit);
+    const { authenticators, clock, looks, server } = this.#parts;
+    const { info, ...assessment } = await this.#consider(visit);
+    const { decision, requirement, subject } = assessment;
+    if (info?.rejection) {
+      return {
+        kind: 'refuse',
+        refusal: new Refusal('rejected', info.rejection.text),
+        html: info.rejection,
+      };
+    }
     switch (decision.kind) {
-      case 'allow':
-        return { kind: 'enter', enter: () => this.#enter(visit, decision) };
+      case 'allow': {
+        // A bookmark's visit comes round again, with a binding.
+        const isLast = !visit.request.destination || visit.request.binding;
+        const justIn = info && isLast && subject.occasion?.factors.length;
+        const news = justIn ? newsIn(info, clock()) : undefined;
+        return { kind: 'enter', news, enter: () => this.#enter(visit, decision) };
+      }
       case 'challenge': {
-        const situation = { authenticators, routes: decision.routes, offers, now: clock() };
-        return { kind: 'prompt', prompt: promptFor(visit, situation) };
+        const { wording } = looks.of(visit.request.destination?.site);
+        const situation = {
+          ...assessment,
+          routes: decision.routes,
+          authenticators,
+          info,
+          wording,
+          now: clock(),
+        };
+        const prompt = promptFor(visit, { ...situation, wantsDevice: Boolean(server.userinfo) });
+        return { kind: 'prompt', prompt, message: info?.message };
       }
       case 'unattainable': {
         const needs = decision.reason === 'not-permitted' ? undefined : requirement;
@@ -80,20 +89,40 @@ export class LoginGuide {
     }
   }
 
-  async #enter({ login, request }: Visit, { factors, loa }: Strength): Promise<string> {
-    const { destination, binding } = request;
-    if (!login || !destination) return request.forAccount ? '/account' : '/';
-    // From a bookmark there is no binding. The site's host will make one, and send the user back.
-    if (!binding) return destination.url;
+  async #consider(visit: Visit): Promise<Assessment & { info?: UserInfo }> {
+    const { login, request, deviceCookie } = visit;
+    const { requirement, forAccount, destination } = request;
+    const applicant = { requirement, forAccount, deviceCookie };
+    if (!login) return assess(applicant, this.#parts, this.#parts.clock());
 
-    const { origin } = destination.site;
-    const sessionFactors = await this.#parts.sessions.takeSessionFactors(login.session, origin);
-    const entry = {
-      sessionId: login.session.id,
-      origin,
-      sessionFactors,
-      ceiling: { factors, loa },
-    };
-    return this.#parts.handover.begin({ entry, binding, returnTo: destination.url });
+    const { session, info } = await consult(login, visit, this.#parts);
+    const now = this.#parts.clock();
+    const occasion = occasionFor(session, destination?.site.origin, now);
+    const known = { account: login.account, proofs: session.proofs, occasion, info };
+    return { ...(await assess({ ...applicant, known }, this.#parts, now)), info };
   }
+
+  /** Gives the address to send the browser to. */
+  async #enter({ login, request }: Visit, { factors, loa }: Strength): Promise<string> {
+    const { sessions, handover } = this.#parts;
+    const { destination, binding } = request;
+    // From a bookmark there is no binding. The site's host will make one, and send the user back.
+    if (destination && !binding) return destination.url;
+
+    const origin = destination?.site.origin;
+    const occasion = login && (await sessions.takeOccasion(login.session, origin));
+    if (!login || !occasion || !origin || !binding) return request.forAccount ? '/account' : '/';
+    const entry = { sessionId: login.session.id, origin, occasion, ceiling: { factors, loa } };
+    return handover.begin({ entry, binding, returnTo: destination.url });
+  }
+}
+
+function newsIn({ message, logins, passwordExpiresAt }: UserInfo, now: number): News | undefined {
+  const expiry =
+    passwordExpiresAt && passwordExpiresAt < now + PASSWORD_WARNING_MS
+      ? passwordExpiresAt
+      : undefined;
+  return message || logins.length > 0 || expiry
+    ? { message, logins, passwordExpiresAt: expiry }
+    : undefined;
 }

@@ -5,6 +5,7 @@ import {
   type Authenticator,
   type EvidenceContext,
   evidenceOf,
+  type Passed,
 } from '../authenticators/authenticator.ts';
 import { deviceIdOf, type RememberedDevices } from '../authenticators/device/remembered-devices.ts';
 import type { Clock } from '../clock.ts';
@@ -25,25 +26,27 @@ interface Result {
 /** Gives an agent, or a browser, its first device cookie. */
 export class Remembering implements Errand<null, Result> {
   readonly devices: RememberedDevices;
-  readonly #standIns: string[];
+  readonly #real: readonly Authenticator[];
   readonly #clock: Clock;
 
   constructor(devices: RememberedDevices, authenticators: readonly Authenticator[], clock: Clock) {
     this.devices = devices;
-    this.#standIns = authenticators.filter(({ standIn }) => standIn).map(({ method }) => method);
+    this.#real = authenticators.filter(({ standIn }) => !standIn);
     this.#clock = clock;
   }
 
   /** A password typed again at an unattended screen does not make the login recent. */
-  isEarnedBy(login: Login | undefined): login is Login {
+  isEarnedBy(login: Login | undefined): boolean {
     const now = this.#clock();
-    const proofs = liveProofs(login?.session.proofs ?? [], now).filter(
-      ({ method }) => !this.#standIns.includes(method),
+    const proofs = liveProofs(login?.session.proofs ?? [], now).filter((proof) =>
+      this.#real.some(({ method }) => method === proof.method),
     );
     return (
       strengthOf(proofs).factors.includes('m') &&
       proofs.some(
-        (proof) => proof.method !== 'password' && now < proof.provedAt + REMEMBER_WITHIN_MS,
+        (proof) =>
+          this.#real.some(({ method, enrolled }) => method === proof.method && enrolled) &&
+          now < proof.provedAt + REMEMBER_WITHIN_MS,
       )
     );
   }
@@ -74,14 +77,17 @@ export class Remembering implements Errand<null, Result> {
     return {};
   }
 
-  /** Returns the cookie. */
-  async inBrowser({ login, browser, deviceCookie }: Browser): Promise<string> {
+  /** Returns the cookie. A service that grants persistent factors has judged the login itself. */
+  async inBrowser(
+    { login, browser, deviceCookie }: Browser,
+    granted?: Passed['persistent'],
+  ): Promise<string> {
     if (!this.devices.settings.browserCookie) {
       throw new Refusal('not-remembered', 'This server remembers only devices that run Tapgate.');
     }
-    if (!this.isEarnedBy(login)) throw new Refusal('not-remembered');
+    if (!login || !(granted || this.isEarnedBy(login))) throw new Refusal('not-remembered');
     const owner = { login: login.account.login, holder: 'browser', label: browser } as const;
-    const { cookie, device } = this.devices.mint(owner);
+    const { cookie, device } = this.devices.mint(owner, granted);
     await this.devices.keep(device, deviceCookie && deviceIdOf(deviceCookie));
     return cookie;
   }

@@ -1,26 +1,51 @@
 import type { Logger } from 'pino';
-import type { Login, Sessions, Step } from '../sessions/sessions.ts';
-import type { HistoryStore } from '../store/history.ts';
+import type { Passed } from '../authenticators/authenticator.ts';
+import type { Login, Sessions } from '../sessions/sessions.ts';
+import type { Step } from '../sessions/with-step.ts';
+import type { Account } from '../store/accounts.ts';
+import type { Store } from '../store/store.ts';
 import type { Visit } from './visit.ts';
 
 /** What follows from one step of a login: for the session, the log and the user's history. */
 export class Steps {
   readonly #sessions: Sessions;
-  readonly #history: HistoryStore;
+  readonly #store: Pick<Store, 'history' | 'accounts'>;
   readonly #log: Logger;
 
-  constructor(sessions: Sessions, history: HistoryStore, log: Logger) {
+  constructor(sessions: Sessions, store: Pick<Store, 'history' | 'accounts'>, log: Logger) {
     this.#sessions = sessions;
-    this.#history = history;
+    this.#store = store;
     this.#log = log;
   }
 
-  async passed(visit: Visit, step: Omit<Step, 'origin'>): Promise<Login> {
+  /** Undefined if the name has no account and gets none. `checked` is the account as it was checked. */
+  async vouched(
+    visit: Visit,
+    login: string,
+    passed: Passed & { method: string },
+    checked: Account | undefined,
+  ): Promise<Login | undefined> {
+    const { accounts } = this.#store;
+    const { method, factors, loa, sessionFactors, expiries, outside, groups } = passed;
+    if (
+      !checked &&
+      outside &&
+      (await accounts.add({ login, groups: [], passwordHash: undefined }))
+    ) {
+      this.#log.info({ method, user: login }, 'account made');
+    }
+    const account = checked ?? (outside ? await accounts.find(login) : undefined);
+    if (!account || account.disabled || (outside && account.guest)) return undefined;
+    if (groups) await accounts.setOutsideGroups(login, method, groups);
+    return this.passed(visit, { method, factors, loa, sessionFactors, expiries, account });
+  }
+
+  async passed(visit: Visit, step: Omit<Step, 'origin'> & { account: Account }): Promise<Login> {
     const { method, factors, loa, account } = step;
     const { address } = visit;
     const origin = visit.request.destination?.site.origin;
     const login = await this.#sessions.prove(visit, { ...step, origin });
-    await this.#history.add(account.login, { method, succeeded: true, address, origin });
+    await this.#store.history.add(account.login, { method, succeeded: true, address, origin });
     this.#log.info({ method, user: account.login, address, factors, loa }, 'factor proved');
     return login;
   }
@@ -36,6 +61,6 @@ export class Steps {
     const { method, user, address } = attempt;
     this.#log.warn(attempt, 'wrong secret');
     if (known && user)
-      await this.#history.add(user, { method, succeeded: false, address, origin: undefined });
+      await this.#store.history.add(user, { method, succeeded: false, address, origin: undefined });
   }
 }

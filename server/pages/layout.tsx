@@ -1,5 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { renderToString } from 'preact-render-to-string';
+import type { SafeHtml } from '../userinfo/service.ts';
+import type { Look } from './looks.ts';
 
 export interface Page {
   title: string;
@@ -10,23 +12,31 @@ export interface Page {
 }
 
 /** Preact escapes all text and attributes, so nothing that a user wrote can become markup. */
-export function renderPage(serverName: string, { title, content, agent, wide }: Page): string {
+export function renderPage(look: Look, { title, content, agent, wide }: Page): string {
   const html = (
     <html lang="en">
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>{`${title} · ${serverName}`}</title>
-        <link rel="icon" href="/assets/logo.svg" />
+        <title>{`${title} · ${look.name}`}</title>
+        <link rel="icon" href={look.logo} />
         <link rel="stylesheet" href="/assets/pages.css" />
+        {look.style && <link rel="stylesheet" href={look.style} />}
         {agent && <script src="/assets/agent.js" defer />}
       </head>
       <body class={wide ? 'wide' : undefined}>
         <header>
-          <img src="/assets/logo.svg" alt="" width="28" height="28" />
-          {serverName}
+          <img src={look.logo} alt="" height="28" />
+          {look.name}
         </header>
         <main class="stack">{content}</main>
+        {look.links.length > 0 && (
+          <footer>
+            {look.links.map(({ text, url }) => (
+              <a href={url}>{text}</a>
+            ))}
+          </footer>
+        )}
       </body>
     </html>
   );
@@ -43,4 +53,17 @@ export function Alert({ text }: { text: string | undefined }): VNode | null {
       {text}
     </p>
   ) : null;
+}
+
+/** The one place where markup from elsewhere enters a page. */
+export function Message({
+  content,
+  error,
+}: {
+  content: SafeHtml | undefined;
+  error?: boolean;
+}): VNode | null {
+  if (!content) return null;
+  const kind = error ? { class: 'note error', role: 'alert' as const } : { class: 'note' };
+  return <div {...kind} dangerouslySetInnerHTML={{ __html: content.html }} />;
 }

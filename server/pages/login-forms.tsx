@@ -117,6 +117,7 @@ function Fields({
         .map((field, index) => (
           <SecretField field={field} focus={focus && index === 0} />
         ))}
+      <Help method={method} />
     </>
   );
 }
@@ -161,6 +162,19 @@ export function SecretField({ field, focus }: { field: Field; focus: boolean }):
         <input {...common} type="text" inputMode="numeric" autocomplete="one-time-code" />
       )}
     </div>
+  );
+}
+
+export function Help({ method }: { method: PromptMethod }): VNode {
+  const distinct = new Map(method.help.map((one) => [`${one.text} ${one.link}`, one]));
+  return (
+    <>
+      {[...distinct.values()].map(({ text, link }) => (
+        <p class="quiet">
+          {text} {link && <a href={link}>{text ? 'More' : `Help with: ${method.label}`}</a>}
+        </p>
+      ))}
+    </>
   );
 }
 

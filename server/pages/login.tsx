@@ -1,37 +1,54 @@
 import type { VNode } from 'preact';
 import type { LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
 import { Icon } from '../../theme/icon.tsx';
+import type { SafeHtml } from '../userinfo/service.ts';
 import { AgentForm } from './agent-form.tsx';
-import { Alert, type Page } from './layout.tsx';
-import { Remember, type RememberBox, TypedForm, type TypedFormProps } from './login-forms.tsx';
+import { Alert, Message, type Page } from './layout.tsx';
+import {
+  Help,
+  Remember,
+  type RememberBox,
+  TypedForm,
+  type TypedFormProps,
+} from './login-forms.tsx';
 
 interface Props extends Pick<TypedFormProps, 'prompt' | 'earlier'> {
   /** Good news about the last attempt. */
   notice: string | undefined;
   remember: RememberBox | undefined;
+  /** From the user information service: in general, and about the last attempt. */
+  userMessage: SafeHtml | undefined;
+  failure: SafeHtml | undefined;
+  cancelUrl: string | undefined;
+  guestUrl: string | undefined;
 }
 
 const NOT_ENOUGH = 'This site needs something else, but other sites may accept this.';
 
 const REASONS = {
   account: 'To change your account, log in afresh with the strongest factor that you have.',
+  reauthenticate: 'This site asks you to show that you are still the one at this browser.',
   presence: 'This site stays open only while your card is in the reader.',
 };
 
 const isTyped = (method: PromptMethod): boolean => method.fields.length > 0;
 
 /** Methods that the site needs are open, satisfied ones are fixed, and the rest open on request. */
-export function loginPage({ prompt, earlier, notice, remember }: Props): Page {
-  const { site, account, methods, message, reason } = prompt;
+export function loginPage(props: Props): Page {
+  const { prompt, earlier, notice, remember, userMessage, failure, cancelUrl, guestUrl } = props;
+  const { site, account, message, reason } = prompt;
+  const methods = merged(prompt.methods);
   const those = (state: PromptMethod['state']): PromptMethod[] =>
     methods.filter((method) => method.state === state);
   const needed = those('needed');
   const agentNeeded = needed.filter(({ agent }) => agent && !agent.silent);
   const typedNeeded = needed.filter(isTyped);
+  const ambientNeeded = needed.filter(({ ambient }) => ambient);
+  const untyped = [...agentNeeded, ...ambientNeeded];
   const agentIsEnough = prompt.routes.some((route) =>
-    route.every((id) => agentNeeded.some((method) => method.id === id)),
+    route.every((id) => untyped.some((method) => method.id === id)),
   );
-  const optional = reason === 'account' ? [] : those('optional');
+  const optional = reason === 'account' || reason === 'reauthenticate' ? [] : those('optional');
   const typedOptional = optional.filter(isTyped);
   const form = { prompt, earlier };
 
@@ -48,7 +65,8 @@ export function loginPage({ prompt, earlier, notice, remember }: Props): Page {
         <h1>{title}</h1>
         {site && <p class="quiet">{new URL(site.origin).host}</p>}
       </div>
-      <Alert text={message} />
+      {failure ? <Message content={failure} error /> : <Alert text={message} />}
+      {!failure && <Message content={userMessage} />}
       {notice && (
         <p class="note" role="status">
           {notice}
@@ -65,11 +83,14 @@ export function loginPage({ prompt, earlier, notice, remember }: Props): Page {
       {agentNeeded.map((method, index) => (
         <UseAgent {...form} method={method} primary={index === 0} />
       ))}
-      {agentNeeded.length > 0 && typedNeeded.length > 0 && (
+      {ambientNeeded.map((method, index) => (
+        <UseAmbient method={method} primary={index + agentNeeded.length === 0} />
+      ))}
+      {untyped.length > 0 && typedNeeded.length > 0 && (
         <p class="divider quiet">{agentIsEnough || boxOnTop ? 'or' : 'and'}</p>
       )}
       {typedNeeded.length > 0 && (
-        <TypedForm {...form} open={typedNeeded} closed={typedOptional} first={!agentNeeded.length}>
+        <TypedForm {...form} open={typedNeeded} closed={typedOptional} first={!untyped.length}>
           {!boxOnTop && box}
         </TypedForm>
       )}
@@ -88,24 +109,58 @@ export function loginPage({ prompt, earlier, notice, remember }: Props): Page {
         </details>
       )}
       {optional
-        .filter((method) => method.agent && !method.secondary)
+        .filter((method) => (method.agent && !method.secondary) || method.ambient)
         .map((method) => (
           <details>
             <summary>{method.label}</summary>
             <div class="stack">
               <p class="quiet">{NOT_ENOUGH}</p>
-              <UseAgent {...form} method={method} primary={false} />
+              {method.ambient ? (
+                <UseAmbient method={method} primary={false} />
+              ) : (
+                <UseAgent {...form} method={method} primary={false} />
+              )}
             </div>
           </details>
         ))}
+      {guestUrl && (
+        <p class="quiet">
+          Not a member? <a href={guestUrl}>Make a guest account, or reset its password</a>
+        </p>
+      )}
+      {cancelUrl && (
+        <p class="quiet">
+          <a href={cancelUrl}>Cancel, and go back</a>
+        </p>
+      )}
     </>
   );
   return { title, content, agent: methods.some((method) => method.agent) };
 }
 
+/** A user sees one password field, however many places might know the password. */
+function merged(methods: PromptMethod[]): PromptMethod[] {
+  const byFields = new Map<string, PromptMethod[]>();
+  for (const method of methods) {
+    const names = method.fields.filter(({ onRequest }) => !onRequest).map(({ name }) => name);
+    const key = names.length > 0 ? names.join() : `method ${method.id}`;
+    byFields.set(key, [...(byFields.get(key) ?? []), method]);
+  }
+  return [...byFields.values()].flatMap((group) => {
+    const inState = (state: PromptMethod['state']): PromptMethod[] =>
+      group.filter((method) => method.state === state);
+    const alike = [inState('needed'), inState('done'), group].find((some) => some.length > 0) ?? [];
+    const all = {
+      choices: alike.flatMap(({ choices }) => choices),
+      help: alike.flatMap(({ help }) => help),
+    };
+    return alike.slice(0, 1).map((first) => ({ ...first, ...all }));
+  });
+}
+
 function titleOf({ site, account, reason }: LoginPrompt): string {
   if (!account) return `Log in${site ? ` to ${site.name}` : ''}`;
-  return reason === 'account'
+  return reason === 'account' || reason === 'reauthenticate'
     ? 'Confirm that it is you'
     : `${site?.name ?? 'This login'} needs more`;
 }
@@ -136,14 +191,28 @@ function UseAgent(
   const { means, silent } = method.agent ?? {};
   const icon = method.secondary ? 'key' : 'card';
   return (
-    <AgentForm
-      action={prompt.actions.agent}
-      csrf={prompt.csrf}
-      errand={method.id}
-      primary={primary}
-      auto={silent ? 'quietly' : undefined}
-    >
-      <Icon name={silent ? 'computer' : icon} /> Use {means}
-    </AgentForm>
+    <>
+      <AgentForm
+        action={prompt.actions.agent}
+        csrf={prompt.csrf}
+        errand={method.id}
+        primary={primary}
+        auto={silent ? 'quietly' : undefined}
+      >
+        <Icon name={silent ? 'computer' : icon} /> Use {means}
+      </AgentForm>
+      {!isTyped(method) && <Help method={method} />}
+    </>
+  );
+}
+
+function UseAmbient({ method, primary }: { method: PromptMethod; primary: boolean }): VNode {
+  return (
+    <>
+      <a class={primary ? 'button' : 'button secondary'} href={method.ambient?.path}>
+        <Icon name="computer" /> Use {method.ambient?.means}
+      </a>
+      <Help method={method} />
+    </>
   );
 }

@@ -1,22 +1,31 @@
 import type { Strength } from '../../protocol/proofs.ts';
 import type { Requirement } from '../../protocol/requirement.ts';
 import type { Destination } from '../login/request.ts';
+import type { Site } from '../policy/site.ts';
 import type { Refusal } from '../refusal.ts';
-import { Csrf, type Page } from './layout.tsx';
+import type { SafeHtml } from '../userinfo/service.ts';
+import { Csrf, Message, type Page } from './layout.tsx';
 
 export interface RefusalDetails {
   account?: string | undefined;
   /** What the site asks for, for the user to pass on to the help desk. */
   needs?: Pick<Requirement, 'factors' | 'loa'> | undefined;
   back?: Destination | undefined;
+  /** The site that the user was on the way to. */
+  site?: Site | undefined;
+  /** Where to start the login over. */
+  again?: string | undefined;
+  /** Takes the place of the refusal's own message. */
+  html?: SafeHtml | undefined;
 }
 
-export function refusalPage(refusal: Refusal, { account, needs, back }: RefusalDetails): Page {
+export function refusalPage(refusal: Refusal, details: RefusalDetails): Page {
+  const { account, needs, back, site, again, html } = details;
   const factors = needs?.factors.map((all) => all.join(' + ')).join(', or ');
   const content = (
     <>
       <h1>{refusal.title}</h1>
-      <p>{refusal.message}</p>
+      {html ? <Message content={html} /> : <p>{refusal.message}</p>}
       {needs && (
         <dl class="facts">
           <dt>Factors needed</dt>
@@ -33,6 +42,16 @@ export function refusalPage(refusal: Refusal, { account, needs, back }: RefusalD
       {(refusal.code === 'not-fresh' || refusal.code === 'not-changed') && (
         <a class="button" href="/account">
           Go to your account
+        </a>
+      )}
+      {again && (
+        <a class="button" href={again}>
+          Log in again
+        </a>
+      )}
+      {site?.extras.cancelUrl && (
+        <a class="button secondary" href={site.extras.cancelUrl}>
+          Back to {site.name}
         </a>
       )}
       {account && (

@@ -1,4 +1,5 @@
 import { both, type Requirement } from '../../protocol/requirement.ts';
+import type { Branding } from '../config/branding.ts';
 import { pathReadings } from './path-readings.ts';
 
 export type Access =
@@ -12,43 +13,57 @@ export interface Rule {
   access: Access;
 }
 
-const NO_RULE: Access = { kind: 'refuse', reason: 'no-rule' };
+const NO_RULE: Rule = { path: '', access: { kind: 'refuse', reason: 'no-rule' } };
+
+export interface SiteExtras {
+  /** Where a user goes who cannot, or will not, log in. */
+  cancelUrl?: string | undefined;
+  branding?: Branding | undefined;
+}
 
 /** A protected origin and its rules. */
 export class Site {
   readonly name: string;
   readonly origin: string;
-  readonly #exact: Map<string, Access>;
-  readonly #caseless: Map<string, Access>;
+  readonly extras: SiteExtras;
+  readonly #exact: Map<string, Rule>;
+  readonly #caseless: Map<string, Rule>;
   readonly #longestRule: number;
 
-  constructor(name: string, origin: string, rules: readonly Rule[]) {
+  constructor(name: string, origin: string, rules: readonly Rule[], extras: SiteExtras = {}) {
+    this.extras = extras;
     this.name = name;
     this.origin = origin;
-    this.#exact = new Map(rules.map(({ path, access }) => [path, access]));
-    this.#caseless = new Map(rules.map(({ path, access }) => [path.toLowerCase(), access]));
+    this.#exact = new Map(rules.map((rule) => [rule.path, rule]));
+    this.#caseless = new Map(rules.map((rule) => [rule.path.toLowerCase(), rule]));
     this.#longestRule = Math.max(0, ...[...this.#caseless.keys()].map((path) => path.length));
   }
 
-  /** The longest rule wins. Where the path can be read in several ways, all their rules apply. */
   accessTo(uri: string): Access {
-    const readings = pathReadings(uri);
-    if (!readings) return { kind: 'refuse', reason: 'malformed-address' };
+    const rules = this.rulesFor(uri);
+    if (!rules) return { kind: 'refuse', reason: 'malformed-address' };
+    return rules.map(({ access }) => access).reduce(stricter);
+  }
 
-    const matches = new Set<Access>();
+  /** The longest rule wins. Where the path can be read in several ways, all their rules apply. */
+  rulesFor(uri: string): Rule[] | undefined {
+    const readings = pathReadings(uri);
+    if (!readings) return undefined;
+
+    const matches = new Set<Rule>();
     for (const path of readings) {
       matches.add(this.#match(this.#exact, path));
       matches.add(this.#match(this.#caseless, path.toLowerCase()));
     }
-    return [...matches].reduce(stricter);
+    return [...matches];
   }
 
-  #match(rules: Map<string, Access>, path: string): Access {
+  #match(rules: Map<string, Rule>, path: string): Rule {
     let end =
       path.length > this.#longestRule ? path.lastIndexOf('/', this.#longestRule) : path.length;
     for (; end > 0; end = path.lastIndexOf('/', end - 1)) {
-      const access = rules.get(path.slice(0, end));
-      if (access) return access;
+      const rule = rules.get(path.slice(0, end));
+      if (rule) return rule;
     }
     return rules.get('') ?? NO_RULE;
   }

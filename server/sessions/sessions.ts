@@ -1,7 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
-import { type FactorSet, factorSet, withImplied } from '../../protocol/factors.ts';
-import { liveProofs, type Proof } from '../../protocol/proofs.ts';
+import { liveProofs, type Occasion, SINGLE_SIGN_ON } from '../../protocol/proofs.ts';
 import { staffProof } from '../authenticators/staff.ts';
 import type { Clock } from '../clock.ts';
 import type { StaffSettings } from '../config/authenticators.ts';
@@ -10,13 +8,13 @@ import type { Account } from '../store/accounts.ts';
 import type { Session } from '../store/sessions.ts';
 import type { Store } from '../store/store.ts';
 import { hashToken, isToken, newToken } from '../tokens.ts';
-
-/** How long a login may take, from its first step to the site, and still count as one occasion. */
-const FRESH_MS = 5 * 60_000;
+import { occasionFor, type Step, withStep } from './with-step.ts';
 
 export interface SessionLimits {
   idle: number;
   lifetime: number;
+  /** Shorter lifetimes, by factor. */
+  factors?: ReadonlyMap<string, number>;
 }
 
 /** A browser that is logged in. */
@@ -33,12 +31,6 @@ export interface CookieHolder {
   address: string;
   /** In words, such as "Firefox on Linux". */
   browser: string;
-}
-
-export interface Step extends Omit<Proof, 'provedAt' | 'expiresAt'> {
-  account: Account;
-  /** The site that the user is on the way to. */
-  origin: string | undefined;
 }
 
 export function isLive(
@@ -70,7 +62,9 @@ export class Sessions {
   async find(cookie: string | undefined): Promise<Login | undefined> {
     if (!isToken(cookie)) return undefined;
     const session = await this.#store.sessions.find(hashToken(cookie));
-    if (!session || !isLive(session, this.#limits, this.#clock())) return undefined;
+    const now = this.#clock();
+    if (!session || !isLive(session, this.#limits, now)) return undefined;
+    if (liveProofs(session.proofs, now).length === 0) return undefined;
     const account = await this.#store.accounts.findEnabled(session.login);
     return account && { cookie, session, account };
   }
@@ -90,7 +84,7 @@ export class Sessions {
   /** Starts a session or adds to one. The cookie is new either way, so an old copy gains nothing. */
   async prove(
     { login: current, flow, address, browser }: CookieHolder,
-    step: Step,
+    step: Step & { account: Account },
   ): Promise<Login> {
     const { account } = step;
     if (current && current.account.login !== account.login) throw new Refusal('other-user');
@@ -99,9 +93,16 @@ export class Sessions {
     const before = current?.session ?? this.#emptySession(account.login);
     const hashes = { cookieHash: hashToken(cookie), flowHash: hashToken(flow) };
     const now = this.#clock();
-    const session = { ...withStep(before, step, now), ...hashes, address, browser };
+    const session = {
+      ...withStep(before, step, this.#limits.factors ?? new Map(), now),
+      ...hashes,
+      address,
+      browser,
+    };
     if (!current && this.#staff && now < account.verifiedUntil) {
-      session.proofs.push(staffProof(this.#staff, account, now));
+      const proof = staffProof(this.#staff, account, now);
+      const firstEnd = Math.max(...session.proofs.map(({ expiresAt }) => expiresAt));
+      session.proofs.push({ ...proof, expiresAt: Math.min(proof.expiresAt, firstEnd) });
     }
     if (!current) await this.#store.sessions.add(session);
     else if (!(await this.#store.sessions.replace(before, session))) {
@@ -121,11 +122,12 @@ export class Sessions {
     return { cookie, session, account: stored };
   }
 
-  /** What was just proved for this site, once; after that, single sign-on's `c`. */
-  async takeSessionFactors(session: Session, origin: string): Promise<FactorSet> {
-    const factors = freshFactors(session, origin, this.#clock());
-    const ours = factors.length > 0 && (await this.#store.sessions.spendFreshFactors(session));
-    return ours ? withImplied(factors) : ['c'];
+  /** What was just proved for this site, once; after that, only single sign-on. */
+  async takeOccasion(session: Session, origin: string | undefined): Promise<Occasion> {
+    const occasion = occasionFor(session, origin, this.#clock());
+    const ours =
+      occasion.factors.length > 0 && (await this.#store.sessions.spendFreshFactors(session));
+    return ours ? occasion : SINGLE_SIGN_ON;
   }
 
   end(session: Session): Promise<void> {
@@ -148,34 +150,4 @@ export class Sessions {
       expiresAt: now + this.#limits.lifetime,
     };
   }
-}
-
-function freshFactors({ fresh }: Session, origin: string | undefined, now: number): FactorSet {
-  return fresh && fresh.origin === origin && now < fresh.until ? fresh.factors : [];
-}
-
-/** A step never extends the hard limit, and a repeated one replaces its earlier proof. */
-function withStep(session: Session, step: Step, now: number): Session {
-  const { method, factors, loa, presence, device, origin } = step;
-  const proof = {
-    method,
-    factors,
-    loa,
-    presence,
-    device,
-    provedAt: now,
-    expiresAt: session.expiresAt,
-  };
-  const kindOf = (one: Proof): unknown => [one.method, one.factors, one.loa, !one.presence?.lease];
-  const others = liveProofs(session.proofs, now).filter(
-    (old) => !isDeepStrictEqual(kindOf(old), kindOf(proof)),
-  );
-  const earlier = freshFactors(session, origin, now);
-  const until = session.fresh && earlier.length > 0 ? session.fresh.until : now + FRESH_MS;
-  return {
-    ...session,
-    proofs: [...others, proof],
-    fresh: origin ? { origin, factors: factorSet([...earlier, ...factors]), until } : undefined,
-    lastSeenAt: now,
-  };
 }

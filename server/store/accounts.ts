@@ -1,8 +1,17 @@
 import type { Selectable, Updateable } from 'kysely';
+import type { FactorSet } from '../../protocol/factors.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import type { ChangeFeed } from './changes.ts';
 import type { Database, Tables } from './tables.ts';
+
+/** What an administrator has laid down for one user, whatever the site. */
+export interface UserPolicy {
+  required?: FactorSet | undefined;
+  maxLoa?: number | undefined;
+  message?: string | undefined;
+  rejection?: string | undefined;
+}
 
 export interface Account extends Identity {
   passwordHash: string | undefined;
@@ -11,6 +20,11 @@ export interface Account extends Identity {
   bestCardLoa: number | undefined;
   /** Until then, staff vouch for the user, and each login gains `h`. */
   verifiedUntil: number;
+  devicesValidAfter: number;
+  passwordSetAt: number;
+  policy: UserPolicy;
+  /** Random multifactor has picked this user, who has yet to pass it. */
+  mustUseMultifactor: boolean;
 }
 
 export class AccountStore {
@@ -29,7 +43,8 @@ export class AccountStore {
     login,
     groups,
     passwordHash,
-  }: Pick<Account, 'login' | 'groups' | 'passwordHash'>): Promise<boolean> {
+    guest = false,
+  }: Pick<Account, 'login' | 'groups' | 'passwordHash' | 'guest'>): Promise<boolean> {
     const { numInsertedOrUpdatedRows } = await this.#db
       .insertInto('accounts')
       .values({
@@ -37,6 +52,7 @@ export class AccountStore {
         group_names: JSON.stringify(groups),
         password_hash: passwordHash ?? null,
         disabled: 0,
+        guest: Number(guest),
         created_at: this.#clock(),
       })
       .onConflict((conflict) => conflict.doNothing())
@@ -71,6 +87,7 @@ export class AccountStore {
   setPassword(login: string, passwordHash: string): Promise<void> {
     return this.#updateAndLogOut(login, {
       password_hash: passwordHash,
+      password_set_at: this.#clock(),
       devices_valid_after: this.#clock(),
     });
   }
@@ -90,6 +107,27 @@ export class AccountStore {
   /** Ends the user's sessions, so that none keeps an `h` that was withdrawn, or lacks a new one. */
   setVerifiedUntil(login: string, time: number): Promise<void> {
     return this.#updateAndLogOut(login, { verified_until: time });
+  }
+
+  /** Ends the user's sessions, since a policy is applied as a site is entered. */
+  setPolicy(login: string, policy: UserPolicy): Promise<void> {
+    return this.#updateAndLogOut(login, { policy: JSON.stringify(policy) });
+  }
+
+  setMustUseMultifactor(login: string, must: boolean): Promise<void> {
+    return update(this.#db, login, { must_use_multifactor: Number(must) });
+  }
+
+  /** Replaces the groups that one directory gave, and leaves an administrator's alone. */
+  async setOutsideGroups(login: string, source: string, groups: readonly string[]): Promise<void> {
+    const query = this.#db
+      .selectFrom('accounts')
+      .select('outside_groups')
+      .where('login', '=', login);
+    const before = (await query.executeTakeFirst())?.outside_groups ?? '{}';
+    const after = JSON.stringify({ ...JSON.parse(before), [source]: groups.toSorted() });
+    if (after === before) return;
+    await this.#changes.about(login, (db) => update(db, login, { outside_groups: after }));
   }
 
   setBestCardLoa(login: string, loa: number | undefined): Promise<void> {
@@ -126,13 +164,29 @@ async function update(
   await db.updateTable('accounts').set(columns).where('login', '=', login).execute();
 }
 
-function toAccount(row: Selectable<Tables['accounts']>): Account {
+type Row = Selectable<Tables['accounts']>;
+
+export function identityIn(
+  row: Pick<Row, 'login' | 'group_names' | 'outside_groups' | 'guest'>,
+): Identity {
+  const outside: Record<string, string[]> = JSON.parse(row.outside_groups ?? '{}');
+  const groups = new Set<string>([
+    ...JSON.parse(row.group_names),
+    ...Object.values(outside).flat(),
+  ]);
+  return { login: row.login, groups: [...groups], guest: row.guest !== 0 };
+}
+
+function toAccount(row: Row): Account {
   return {
-    login: row.login,
-    groups: JSON.parse(row.group_names),
+    ...identityIn(row),
     passwordHash: row.password_hash ?? undefined,
     disabled: row.disabled !== 0,
     bestCardLoa: row.best_card_loa ?? undefined,
     verifiedUntil: row.verified_until,
+    devicesValidAfter: row.devices_valid_after,
+    passwordSetAt: row.password_set_at ?? row.created_at,
+    policy: JSON.parse(row.policy ?? '{}'),
+    mustUseMultifactor: row.must_use_multifactor !== 0,
   };
 }

@@ -1,4 +1,5 @@
 import type { Selectable, SelectQueryBuilder } from 'kysely';
+import type { FactorSet } from '../../protocol/factors.ts';
 import type { Clock } from '../clock.ts';
 import type { ChangeFeed } from './changes.ts';
 import type { Database, Tables } from './tables.ts';
@@ -10,6 +11,7 @@ export interface Device {
   login: string;
   holder: Row['holder'];
   label: string;
+  factors: FactorSet;
   cookieHash: string;
   /** The cookie before this one. It still works until its holder shows that the new one arrived. */
   previousHash: string | undefined;
@@ -22,7 +24,7 @@ export interface Device {
 
 export type NewDevice = Pick<
   Device,
-  'id' | 'login' | 'holder' | 'label' | 'cookieHash' | 'expiresAt'
+  'id' | 'login' | 'holder' | 'label' | 'factors' | 'cookieHash' | 'expiresAt'
 >;
 
 /** Those made after their user's threshold. */
@@ -48,12 +50,12 @@ export class DeviceStore {
     this.#clock = clock;
   }
 
-  async add({ cookieHash, expiresAt, ...device }: NewDevice): Promise<void> {
+  async add({ cookieHash, expiresAt, factors, ...device }: NewDevice): Promise<void> {
     const now = this.#clock();
     const times = { created_at: now, used_at: now, expires_at: expiresAt };
     await this.#db
       .insertInto('devices')
-      .values({ ...device, ...times, cookie_hash: cookieHash })
+      .values({ ...device, ...times, cookie_hash: cookieHash, factors: JSON.stringify(factors) })
       .execute();
   }
 
@@ -107,6 +109,7 @@ function toDevice(row: Row): Device {
     login: row.login,
     holder: row.holder,
     label: row.label,
+    factors: JSON.parse(row.factors),
     cookieHash: row.cookie_hash,
     previousHash: row.previous_hash ?? undefined,
     retiredIn: row.retired_in ?? undefined,

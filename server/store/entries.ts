@@ -1,7 +1,7 @@
-import type { FactorSet } from '../../protocol/factors.ts';
-import type { Proof, Strength } from '../../protocol/proofs.ts';
+import type { Occasion, Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
+import { identityIn } from './accounts.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database } from './tables.ts';
 
@@ -9,7 +9,7 @@ import type { Database } from './tables.ts';
 export interface Entry {
   sessionId: string;
   origin: string;
-  sessionFactors: FactorSet;
+  occasion: Occasion;
   /** What the login held on entering. A copied cookie does not gain from a later step-up. */
   ceiling: Strength;
 }
@@ -38,14 +38,14 @@ export class EntryStore {
   async add(cookieHash: string, entry: Entry): Promise<boolean> {
     const { numInsertedOrUpdatedRows } = await this.#db
       .insertInto('entries')
-      .columns(['session_id', 'cookie_hash', 'origin', 'session_factors', 'ceiling', 'created_at'])
+      .columns(['session_id', 'cookie_hash', 'origin', 'occasion', 'ceiling', 'created_at'])
       .expression(({ selectFrom, val }) =>
         selectFrom('sessions')
           .select([
             'id',
             val(cookieHash).as('cookie_hash'),
             val(entry.origin).as('origin'),
-            val(JSON.stringify(entry.sessionFactors)).as('session_factors'),
+            val(JSON.stringify(entry.occasion)).as('occasion'),
             val(JSON.stringify(entry.ceiling)).as('ceiling'),
             val(this.#clock()).as('created_at'),
           ])
@@ -61,8 +61,9 @@ export class EntryStore {
       .selectFrom('entries')
       .innerJoin('sessions', 'sessions.id', 'entries.session_id')
       .innerJoin('accounts', 'accounts.login', 'sessions.login')
-      .select(['session_id', 'origin', 'session_factors', 'ceiling'])
-      .select(['proofs', 'last_seen_at', 'expires_at', 'accounts.login', 'group_names'])
+      .select(['session_id', 'origin', 'occasion', 'ceiling'])
+      .select(['proofs', 'last_seen_at', 'expires_at', 'accounts.login'])
+      .select(['group_names', 'outside_groups', 'guest'])
       .where('entries.cookie_hash', '=', cookieHash)
       .where('disabled', '=', 0)
       .executeTakeFirst();
@@ -70,9 +71,9 @@ export class EntryStore {
       row && {
         sessionId: row.session_id,
         origin: row.origin,
-        sessionFactors: JSON.parse(row.session_factors),
+        occasion: JSON.parse(row.occasion),
         ceiling: JSON.parse(row.ceiling),
-        user: { login: row.login, groups: JSON.parse(row.group_names) },
+        user: identityIn(row),
         proofs: await readProofs(this.#db, row.proofs),
         lastSeenAt: row.last_seen_at,
         expiresAt: row.expires_at,

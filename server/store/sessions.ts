@@ -1,15 +1,21 @@
-import type { Selectable } from 'kysely';
-import type { FactorSet } from '../../protocol/factors.ts';
-import type { Proof } from '../../protocol/proofs.ts';
+import type { Insertable, Selectable } from 'kysely';
+import type { Occasion, Proof } from '../../protocol/proofs.ts';
 import type { ChangeFeed } from './changes.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database, Tables } from './tables.ts';
 
-/** Factors proved on the way to a site, which become the session factors of the entry to it. */
-export interface FreshFactors {
+/** What was proved on the way to a site, which becomes the occasion of the entry to it. */
+export interface FreshFactors extends Occasion {
+  /** Empty on the way to the login server's own pages. */
   origin: string;
-  factors: FactorSet;
   until: number;
+}
+
+/** What a user information service wants back with the next code. */
+export interface ServiceState {
+  value: string;
+  /** It came from an earlier code, and so outranks one from the user's record. */
+  fromValidation: boolean;
 }
 
 /** One browser's login. */
@@ -23,6 +29,7 @@ export interface Session {
   /** Where its last step came from, so that its user can tell it from others. */
   address: string;
   browser: string;
+  serviceState?: ServiceState | undefined;
   createdAt: number;
   lastSeenAt: number;
   expiresAt: number;
@@ -78,6 +85,29 @@ export class SessionStore {
     return numUpdatedRows === 1n;
   }
 
+  /** Writes its proofs and its service's state, unless another request has replaced it. */
+  async amend(session: Session): Promise<void> {
+    const { proofs, service_state } = toRow(session);
+    await this.#changes.about(session.login, (db) =>
+      db
+        .updateTable('sessions')
+        .set({ proofs, service_state })
+        .where('cookie_hash', '=', session.cookieHash)
+        .execute(),
+    );
+  }
+
+  /** Returns the new count, or undefined if the session has ended. */
+  async countStrike(id: string, change: 1 | -1 | 'reset'): Promise<number | undefined> {
+    const row = await this.#db
+      .updateTable('sessions')
+      .set((column) => ({ strikes: change === 'reset' ? 0 : column('strikes', '+', change) }))
+      .where('id', '=', id)
+      .returning('strikes')
+      .executeTakeFirst();
+    return row?.strikes;
+  }
+
   async touch(ids: readonly string[], now: number): Promise<void> {
     await this.#db
       .updateTable('sessions')
@@ -106,7 +136,7 @@ export class SessionStore {
   }
 }
 
-function toRow(session: Session): Tables['sessions'] {
+function toRow(session: Session): Insertable<Tables['sessions']> {
   return {
     id: session.id,
     cookie_hash: session.cookieHash,
@@ -116,6 +146,7 @@ function toRow(session: Session): Tables['sessions'] {
     fresh: session.fresh ? JSON.stringify(session.fresh) : null,
     address: session.address,
     browser: session.browser,
+    service_state: session.serviceState ? JSON.stringify(session.serviceState) : null,
     created_at: session.createdAt,
     last_seen_at: session.lastSeenAt,
     expires_at: session.expiresAt,
@@ -132,6 +163,7 @@ async function toSession(db: Database, row: Selectable<Tables['sessions']>): Pro
     fresh: row.fresh ? JSON.parse(row.fresh) : undefined,
     address: row.address,
     browser: row.browser,
+    serviceState: row.service_state ? JSON.parse(row.service_state) : undefined,
     createdAt: row.created_at,
     lastSeenAt: row.last_seen_at,
     expiresAt: row.expires_at,

@@ -15,6 +15,11 @@ export interface Tables {
     devices_valid_after: Generated<number>;
     best_card_loa: number | null;
     verified_until: Generated<number>;
+    guest: Generated<number>;
+    outside_groups: string | null;
+    password_set_at: number | null;
+    policy: string | null;
+    must_use_multifactor: Generated<number>;
   };
   card_links: { kind: string; name: string; login: string };
   otp_tokens: {
@@ -36,6 +41,7 @@ export interface Tables {
     id: string;
     login: string;
     holder: 'agent' | 'browser';
+    factors: string;
     label: string;
     cookie_hash: string;
     previous_hash: string | null;
@@ -69,6 +75,8 @@ export interface Tables {
     fresh: string | null;
     address: string;
     browser: string;
+    service_state: string | null;
+    strikes: Generated<number>;
     created_at: number;
     last_seen_at: number;
     expires_at: number;
@@ -77,7 +85,7 @@ export interface Tables {
     cookie_hash: string;
     session_id: string;
     origin: string;
-    session_factors: string;
+    occasion: string;
     ceiling: string;
     created_at: number;
   };

@@ -8,7 +8,7 @@ const NEW_PASSWORD = { password: 'a longer new phrase', again: 'a longer new phr
 async function furnish({ store, clock, ...campus }, login) {
   await campus.loggedIn(campus.site('wiki'), login);
   const id = `${login}-1`;
-  const device = { holder: 'agent', cookieHash: id, expiresAt: clock() + DAY };
+  const device = { holder: 'agent', factors: ['d'], cookieHash: id, expiresAt: clock() + DAY };
   await store.devices.add({ id, login, label: 'desk', ...device });
   await store.registeredCards.add(login, { fingerprint: id, label: 'Own card' });
   return {

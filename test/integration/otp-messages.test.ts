@@ -135,7 +135,11 @@ describe('a telephone message', () => {
       /cannot be reached \(ECONNREFUSED\)/,
     ],
     ['a command that fails', () => ({ command: [process.execPath, '-e', '!'] }), /status 1/],
-    ['a command that is missing', () => ({ command: ['./absent'] }), /absent ENOENT/],
+    [
+      'a command that is missing',
+      () => ({ command: ['./absent'] }),
+      /absent cannot be started \(ENOENT/,
+    ],
   ])('to %s leaves the user another way, and the log the reason', async (_how, make, reason) => {
     const { campus, visitor, ask } = await startWith('sms', await make());
     const page = await ask();
@@ -175,7 +179,7 @@ describe('nothing is sent', () => {
     const askAnew = async () => ask(await campus.loggedIn(campus.site('mail')));
     const pages = await Promise.all(Array.from({ length: 7 }, askAnew));
     expect(pages.map(({ status }) => status).sort()).toEqual([200, 200, 200, 200, 200, 429, 429]);
-    expect(alertIn(await ask())).toMatch(/Too many codes have been sent\. Try again in \d+ min/);
+    expect(alertIn(await ask())).toMatch(/Too many codes have been sent\. Try again in 1 hour/);
     expect(received).toHaveLength(5);
     campus.advance(60 * MINUTE);
     expect((await ask()).status).toBe(200);

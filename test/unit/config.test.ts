@@ -26,13 +26,13 @@ sites:
 
 test('a short file gets the defaults', () => {
   const config = parseConfig(GOOD, 'tapgate.yaml');
-  expect(config.sessions).toEqual({ idle: 1_800_000, lifetime: 43_200_000 });
+  expect(config.sessions).toMatchObject({ idle: 1_800_000, lifetime: 43_200_000, strikes: 3 });
   expect(config.authenticators).toEqual({ password: { grants: ['p'], loa: 10 } });
   expect(config.sites.get('https://wiki.example.edu').accessTo('/static/a').kind).toBe('public');
 });
 
 test.each([
-  ['factors:', 'factor:', /^f:14: sites\[0\]\.rules\[0\]\.factor: Unknown key.* factors, loa/],
+  ['factors:', 'factor:', /^f:14: sites\[0\]\.rules\[0\]\.factor: Unknown key.* access, factors,/],
   ['sessions:', 'session:', /^f:5: session: Unknown key/],
   ['[[p, o]]', '[p, o]', /^f:14: .*\[\[p, o\]\] needs both/],
   ['[[p, o]]', '[[p o]]', /^f:14: .*commas between factors/],
@@ -48,7 +48,7 @@ test.each([
   ['    url: https://wiki.example.edu\n', '', /^f:10: sites\[0\]\.url: This is missing/],
   ['trustedProxies: [10.0.0.0/8]', '', /^f:3: url: Add "tls", or list/],
   ['/8', '/33', /^f:4: trustedProxies\[0\]: Write an IP address/],
-  ['password:', 'otp:', /^f:7: authenticators: Add "password" or "card"/],
+  ['password:', 'otp:', /^f:7: authenticators: Add "password", "card" or another/],
   ['version: 1', 'version: 2', /^f:1: version: Write "version: 1"/],
   ['  idle', '\tidle', /^f:6: .*spaces, not tabs/],
   ['name: Université', 'name: a\nname: b', /^f:3: .*unique/],

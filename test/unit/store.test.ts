@@ -36,7 +36,7 @@ async function fixture() {
     await store.entries.add(login, {
       sessionId: session.id,
       origin: 'o',
-      sessionFactors: [],
+      occasion: { factors: [], began: false },
       ceiling,
     });
     return session;

@@ -5,20 +5,19 @@ export const DEVICE_METHOD = 'device';
 
 export function deviceAuthenticator(devices: RememberedDevices): Authenticator {
   const { loa, browserCookie } = devices.settings;
-  const worth = { factors: ['d'], loa };
   return {
     method: DEVICE_METHOD,
     label: 'Remembered device',
     secondary: true,
     standIn: true,
 
-    async offers(account, browser) {
-      if (!account) return [worth];
+    async offers(account, setting) {
+      if (!account) return [{ factors: ['d'], loa }];
       const known = await devices.of(account.login);
-      const cookie = browserCookie && browser?.deviceCookie;
-      const here = cookie && known.some(({ id }) => id === deviceIdOf(cookie));
+      const cookie = browserCookie && setting?.deviceCookie;
+      const here = cookie ? known.find(({ id }) => id === deviceIdOf(cookie)) : undefined;
       const byAgent = known.some(({ holder }) => holder === 'agent');
-      return here || byAgent ? [{ ...worth, byAgent }] : [];
+      return here || byAgent ? [{ factors: here?.factors ?? ['d'], loa, byAgent }] : [];
     },
 
     agent: {

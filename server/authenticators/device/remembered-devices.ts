@@ -6,7 +6,7 @@ import { Refusal } from '../../refusal.ts';
 import type { Sealer } from '../../sealer.ts';
 import type { Device, DeviceStore, NewDevice } from '../../store/devices.ts';
 import { hashToken, newToken } from '../../tokens.ts';
-import type { EvidenceContext, Vouched } from '../authenticator.ts';
+import type { EvidenceContext, Passed, Vouched } from '../authenticator.ts';
 
 const MAX_DEVICES_PER_USER = 20;
 const OTHER_TAB_MS = 10_000;
@@ -45,10 +45,22 @@ export class RememberedDevices {
   }
 
   /** The cookie is of no use until its device is given to `keep`. */
-  mint(owner: Pick<Device, 'login' | 'holder' | 'label'>): { cookie: string; device: NewDevice } {
+  mint(
+    owner: Pick<Device, 'login' | 'holder' | 'label'>,
+    { factors, expiresAt: limit = Infinity }: NonNullable<Passed['persistent']> = {
+      factors: ['d'],
+      expiresAt: undefined,
+    },
+  ): { cookie: string; device: NewDevice } {
     const cookie = newToken();
-    const expiresAt = this.#parts.clock() + this.settings.lifetime;
-    const device = { ...owner, id: deviceIdOf(cookie), cookieHash: hashToken(cookie), expiresAt };
+    const expiresAt = Math.min(limit, this.#parts.clock() + this.settings.lifetime);
+    const device = {
+      ...owner,
+      id: deviceIdOf(cookie),
+      cookieHash: hashToken(cookie),
+      factors,
+      expiresAt,
+    };
     return { cookie, device };
   }
 
@@ -71,14 +83,14 @@ export class RememberedDevices {
     const device = await store.find(deviceIdOf(cookie));
     if (!device || device.login !== account || device.holder !== holder) throw forgotten();
 
-    const { id, login } = device;
+    const { id, login, factors } = device;
     const usedHash = hashToken(cookie);
     const nextCookie =
       cookie.slice(0, NAME_LENGTH) + sealer.digest(cookie, 'device').slice(NAME_LENGTH);
     if (usedHash === device.cookieHash) await store.rotate(id, usedHash, hashToken(nextCookie));
     else if (!this.#mayRepeat(device, usedHash, flowHash))
       throw await this.#revoke(device, address);
-    return { login, factors: ['d'], loa: this.settings.loa, device: { id, usedHash }, nextCookie };
+    return { login, factors, loa: this.settings.loa, device: { id, usedHash }, nextCookie };
   }
 
   async confirm({ device: used }: Vouched, flowHash: string): Promise<void> {

@@ -82,11 +82,11 @@ export function otpAuthenticator(parts: OtpParts): Authenticator {
       fields: FIELDS,
       failure: 'That code is wrong or has been used. Try again with a new one.',
 
-      async verify(account, { passcode = '', next_passcode: next, token: picked }, flow) {
+      async verify({ account, visit }, { passcode = '', next_passcode: next, token: picked }) {
         const codes = next?.trim() ? [passcode, next] : [passcode];
         for (const token of await tokensOf(account?.login)) {
           if (picked && picked !== token.id) continue;
-          if (await passcodes.spend(token, codes, flow)) return token.worth;
+          if (await passcodes.spend(token, codes, visit.flow)) return token.worth;
         }
         return undefined;
       },

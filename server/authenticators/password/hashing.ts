@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
 
 export const PASSWORD_LENGTH = { min: 8, max: 1024 } as const;
@@ -13,9 +14,26 @@ export async function hashPassword(password: string): Promise<string> {
   if (password.length < min || password.length > max) {
     throw new Error(`A password has ${min} to ${max} characters.`);
   }
-  return hash(normalise(password), COST);
+  return inTurn(() => hash(normalise(password), COST));
 }
 
 export function matchesHash(password: string, passwordHash: string): Promise<boolean> {
-  return verify(passwordHash, normalise(password));
+  return inTurn(() => verify(passwordHash, normalise(password)));
+}
+
+/** Hashing leaves one core to the checks that sites are waiting for, and one thread to files. */
+const LANES = Math.min(3, Math.max(1, availableParallelism() - 1));
+const waiting: (() => void)[] = [];
+let running = 0;
+
+async function inTurn<T>(work: () => Promise<T>): Promise<T> {
+  if (running < LANES) running++;
+  else await new Promise<void>((resolve) => waiting.push(resolve));
+  try {
+    return await work();
+  } finally {
+    const next = waiting.shift();
+    if (next) next();
+    else running--;
+  }
 }

@@ -3,20 +3,25 @@ import { newToken } from '../../tokens.ts';
 import type { Authenticator } from '../authenticator.ts';
 import { hashPassword, matchesHash } from './hashing.ts';
 
-export async function passwordAuthenticator(settings: PasswordSettings): Promise<Authenticator> {
+/** A password whose hash is in our own store: a member's, or a guest's. */
+export async function passwordAuthenticator(
+  settings: Pick<PasswordSettings, 'grants' | 'loa'>,
+  forGuests = false,
+): Promise<Authenticator> {
   const worth = { factors: settings.grants, loa: settings.loa };
   // Checked where there is no real hash, so that an unknown name takes as long as a known one.
   const decoy = await hashPassword(newToken());
 
   return {
-    method: 'password',
+    method: forGuests ? 'guest' : 'password',
+    forGuests,
     label: 'Password',
     secondary: false,
     offers: async (account) => (!account || account.passwordHash ? [worth] : []),
     typed: {
       fields: [{ name: 'password', label: 'Password', kind: 'password' }],
       failure: 'The user name or the password is wrong.',
-      async verify(account, { password = '' }) {
+      async verify({ account }, { password = '' }) {
         const matches = await matchesHash(password, account?.passwordHash ?? decoy);
         return matches && account?.passwordHash ? worth : undefined;
       },

@@ -18,7 +18,12 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('created_at', 'bigint', required)
       .addColumn('devices_valid_after', 'bigint', zero)
       .addColumn('best_card_loa', 'integer')
-      .addColumn('verified_until', 'bigint', zero),
+      .addColumn('verified_until', 'bigint', zero)
+      .addColumn('guest', 'integer', zero)
+      .addColumn('outside_groups', 'text')
+      .addColumn('password_set_at', 'bigint')
+      .addColumn('policy', 'text')
+      .addColumn('must_use_multifactor', 'integer', zero),
     schema
       .createTable('card_links')
       .addColumn('kind', 'text', required)
@@ -53,6 +58,7 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('id', 'text', key)
       .addColumn('login', 'text', owner)
       .addColumn('holder', 'text', required)
+      .addColumn('factors', 'text', required)
       .addColumn('label', 'text', required)
       .addColumn('cookie_hash', 'text', required)
       .addColumn('previous_hash', 'text')
@@ -79,6 +85,8 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('fresh', 'text')
       .addColumn('address', 'text', required)
       .addColumn('browser', 'text', required)
+      .addColumn('service_state', 'text')
+      .addColumn('strikes', 'integer', zero)
       .addColumn('created_at', 'bigint', required)
       .addColumn('last_seen_at', 'bigint', required)
       .addColumn('expires_at', 'bigint', required),
@@ -89,7 +97,7 @@ export async function initial({ schema }: Database): Promise<void> {
         column.notNull().references('sessions.id').onDelete('cascade'),
       )
       .addColumn('origin', 'text', required)
-      .addColumn('session_factors', 'text', required)
+      .addColumn('occasion', 'text', required)
       .addColumn('ceiling', 'text', required)
       .addColumn('created_at', 'bigint', required),
     schema

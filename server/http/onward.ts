@@ -1,0 +1,115 @@
+import type { FastifyReply } from 'fastify';
+import type { LoginPrompt } from '../../protocol/login-prompt.ts';
+import type { Clock } from '../clock.ts';
+import type { Settings } from '../config/schema.ts';
+import { csrfToken } from '../login/csrf.ts';
+import type { LoginGuide, NextStep } from '../login/next-step.ts';
+import type { Form, TypedResult } from '../login/typed-login.ts';
+import type { Visit } from '../login/visit.ts';
+import { loginPage } from '../pages/login.tsx';
+import { newsPage } from '../pages/news.tsx';
+import { Refusal } from '../refusal.ts';
+import type { DeviceFront } from './device-front.ts';
+import { type Front, wantsJson } from './front.ts';
+
+export interface OnwardParts {
+  server: Pick<Settings, 'authenticators'>;
+  front: Front;
+  deviceFront: DeviceFront | undefined;
+  guide: LoginGuide;
+  clock: Clock;
+}
+
+/** What the browser has just done. */
+export interface Attempt extends Pick<TypedResult, 'failure' | 'notice'> {
+  form?: Form;
+  newsRead?: boolean;
+  /** It has only now arrived, so a method that needs no click may be tried. */
+  arrived?: boolean;
+  status?: number;
+}
+
+export const loginPath = ({ request }: Visit): string => `/login${request.query}`;
+
+/** Answers a browser with the next step of its login. */
+export class Onward {
+  readonly #parts: OnwardParts;
+
+  constructor(parts: OnwardParts) {
+    this.#parts = parts;
+  }
+
+  async send(reply: FastifyReply, visit: Visit, attempt: Attempt = {}): Promise<FastifyReply> {
+    const step = await this.#parts.guide.next(visit).catch((error): NextStep => {
+      if (error instanceof Refusal) return { kind: 'refuse', refusal: error };
+      throw error;
+    });
+    switch (step.kind) {
+      case 'enter':
+        return this.#enter(reply, visit, step, attempt);
+      case 'prompt':
+        return this.#prompt(reply, visit, step, attempt);
+      case 'refuse': {
+        const details = {
+          ...step,
+          site: visit.request.destination?.site,
+          account: visit.login?.account.login,
+        };
+        return this.#parts.front.refuse(reply, step.refusal, details);
+      }
+    }
+  }
+
+  async #enter(
+    reply: FastifyReply,
+    visit: Visit,
+    { news, enter }: Extract<NextStep, { kind: 'enter' }>,
+    { newsRead }: Attempt,
+  ): Promise<FastifyReply> {
+    const { front, deviceFront, clock } = this.#parts;
+    const { destination, query } = visit.request;
+    let page = deviceFront?.takeWish(reply, visit);
+    if (!page && news && !newsRead && !wantsJson(reply.request)) {
+      const { passwordUrl = '/account' } = front.looks.of(destination?.site);
+      const form = { action: `/login/continue${query}`, csrf: csrfToken(visit.flow) };
+      page = newsPage({ ...news, ...form, passwordUrl, now: clock() });
+    }
+    return page ? front.page(reply, page, destination?.site) : reply.redirect(await enter(), 303);
+  }
+
+  async #prompt(
+    reply: FastifyReply,
+    visit: Visit,
+    step: Extract<NextStep, { kind: 'prompt' }>,
+    attempt: Attempt,
+  ): Promise<FastifyReply> {
+    const { server, front, deviceFront } = this.#parts;
+    const { failure, notice, form, arrived, status = 200 } = attempt;
+    const json = wantsJson(reply.request);
+    const elsewhere =
+      (await deviceFront?.shortCut(reply, visit, step.prompt)) ??
+      (arrived && !json ? automaticPath(step.prompt) : undefined);
+    if (elsewhere) return reply.redirect(elsewhere, 303);
+
+    const prompt = { ...step.prompt, message: failure?.message };
+    reply.code(failure?.status ?? status);
+    if (json) return reply.send(prompt);
+
+    const { destination, query, requirement } = visit.request;
+    const takesGuests = server.authenticators.guest && !visit.login && !requirement.membersOnly;
+    const page = loginPage({
+      ...{ prompt, notice, earlier: form, userMessage: step.message, failure: failure?.html },
+      remember: deviceFront?.box(reply, form),
+      cancelUrl: destination?.site.extras.cancelUrl,
+      guestUrl: takesGuests ? `/guest${query}` : undefined,
+    });
+    return front.page(reply, page, destination?.site);
+  }
+}
+
+/** One that has been proved and did not suffice is not tried again, or the browser would circle. */
+function automaticPath({ methods, routes }: LoginPrompt): string | undefined {
+  const suffices = (id: string): boolean => routes.some((route) => route.join() === id);
+  return methods.find(({ id, ambient, proved }) => ambient?.automatic && !proved && suffices(id))
+    ?.ambient?.path;
+}
