@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { KERBEROS_HEADER } from './needs.js';
 import { provideSystemPackages } from './system-packages.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -19,7 +20,8 @@ const SOURCES = [
   'server',
   'theme',
 ];
-const OPTIONAL_ADDONS = ['pkcs11js', 'pcsclite'];
+const OPTIONAL_ADDONS = ['pkcs11js', 'pcsclite', 'kerberos'];
+const ADDON_HEADERS = ['/usr/include/PCSC', KERBEROS_HEADER];
 
 /**
  * Brings a checkout to where it runs. Each step is skipped while what it depends on is unchanged.
@@ -36,8 +38,8 @@ export async function setUp(purpose) {
 
   // npm drops an addon that it could not compile, so new headers or tools earn it another try.
   const lacking = OPTIONAL_ADDONS.some((name) => !existsSync(join(ROOT, 'node_modules', name)));
-  const pcscHeaders = existsSync('/usr/include/PCSC');
-  const retry = lacking && (installed || pcscHeaders !== before.pcscHeaders);
+  const headers = ADDON_HEADERS.filter(existsSync).join();
+  const retry = lacking && (installed || headers !== before.headers);
   const dependencies = digest([
     readFileSync(join(ROOT, 'package-lock.json'), 'utf8'),
     process.versions.modules,
@@ -49,7 +51,7 @@ export async function setUp(purpose) {
     console.error('Building…');
     if (!run(process.execPath, ['scripts/build.js'])) fail('The build failed.');
   }
-  writeFileSync(RECORD, JSON.stringify({ settled, dependencies, sources, pcscHeaders }));
+  writeFileSync(RECORD, JSON.stringify({ settled, dependencies, sources, headers }));
 }
 
 /** @returns {void} */

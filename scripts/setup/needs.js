@@ -10,6 +10,8 @@ import { delimiter, join } from 'node:path';
  * @typedef {'start' | 'test' | 'bench'} Purpose
  */
 
+export const KERBEROS_HEADER = '/usr/include/gssapi/gssapi_krb5.h';
+
 const FOLDERS = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
 
 /** @type {(...names: string[]) => () => boolean} */
@@ -98,6 +100,17 @@ const PEERS = [
   { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
 ];
 
+/** @type {Need[]} */
+const CAMPUS = [
+  { present: program('kinit'), apt: 'krb5-user', dnf: 'krb5-workstation', pacman: 'krb5' },
+  { present: program('krb5kdc'), apt: 'krb5-kdc', dnf: 'krb5-server' },
+  { present: program('kadmin.local'), apt: 'krb5-admin-server' },
+  { present: file(KERBEROS_HEADER), apt: 'libkrb5-dev', dnf: 'krb5-devel' },
+  { present: program('remctl'), apt: 'remctl-client', dnf: 'remctl' },
+  { present: program('remctld'), apt: 'remctl-server' },
+  { present: program('slapd'), apt: 'slapd', dnf: 'openldap-servers', pacman: 'openldap' },
+];
+
 /**
  * The demo never asks for vpcd: once installed, it makes the system's pcscd listen on the network.
  * @param {Purpose} purpose
@@ -109,5 +122,6 @@ export function needsFor(purpose) {
     return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...devices, ...WINDOW] : devices;
   }
   const wrk = { present: program('wrk'), apt: 'wrk', brew: 'wrk' };
-  return [...devices, ...WINDOW, ...WHOLE_PATH, ...(purpose === 'test' ? PEERS : [wrk])];
+  const own = purpose === 'test' ? [...PEERS, ...CAMPUS] : [wrk];
+  return [...devices, ...WINDOW, ...WHOLE_PATH, ...own];
 }

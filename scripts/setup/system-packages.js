@@ -11,7 +11,8 @@ const MANAGERS = {
 };
 
 const SIDE_EFFECTS =
-  'Note that nginx and Caddy start as services, and that vpcd makes pcscd listen on ports 35963-4.';
+  'Note that nginx, Caddy, slapd, remctld and the Kerberos servers may start as services, and ' +
+  'that vpcd makes pcscd listen on ports 35963-4.';
 
 /**
  * Installs what is missing on Debian and Ubuntu, and names the command elsewhere.
@@ -46,7 +47,7 @@ export async function provideSystemPackages(purpose, settled) {
   }
 
   console.error(`These system packages are needed: ${list}`);
-  if (/nginx|caddy|vpcd/.test(list)) console.error(SIDE_EFFECTS);
+  if (/nginx|caddy|vpcd|slapd|kdc|-server/.test(list)) console.error(SIDE_EFFECTS);
   const agreed = root || (await confirm('Install them with sudo? [y/N] '));
   const installed = agreed && installWithApt(wanted, root);
   if (!installed) console.error(advice);
