@@ -14,7 +14,7 @@ const MAX_VERIFIED_MS = 30 * 86_400_000;
 
 type Summary = Pick<
   Account,
-  'login' | 'groups' | 'guest' | 'disabled' | 'bestCardLoa' | 'policy'
+  'login' | 'groups' | 'outsideGroups' | 'guest' | 'disabled' | 'bestCardLoa' | 'policy'
 > & {
   hasPassword: boolean;
   verifiedUntil?: number;
@@ -53,6 +53,9 @@ export function show(name: string, options: AdminOptions): Promise<void> {
     const lines = [
       `User      ${data.login}${data.guest ? ' (guest)' : ''}${data.disabled ? ' (disabled)' : ''}`,
       `Groups    ${data.groups.join(', ') || 'none'}`,
+      ...Object.entries(data.outsideGroups).map(
+        ([source, names]) => `Groups    from ${source}: ${names.join(', ') || 'none'}`,
+      ),
       `Password  ${data.hasPassword ? 'set' : 'none'}`,
       ...(data.verifiedUntil ? [`Verified  until ${timeText(data.verifiedUntil)}`] : []),
       ...Object.entries(data.policy).map(([key, setting]) => `Policy    ${key}: ${setting}`),
@@ -180,6 +183,7 @@ function summary(account: Account): Summary {
   return {
     login,
     groups,
+    outsideGroups: account.outsideGroups,
     guest,
     disabled,
     bestCardLoa,

@@ -52,6 +52,8 @@ export async function logIn(start: URL, parts: LoginParts): Promise<boolean> {
     await requireEnrolled(landing.url.origin, parts);
 
     const prompt = expectAnswer(landing, loginPrompt);
+    if (prompt.userMessage && prompt.userMessage !== last?.prompt.userMessage)
+      terminal.say(prompt.userMessage);
     if (prompt.message) {
       if (!terminal.interactive || landing.status !== 401) throw new Error(prompt.message);
       terminal.say(prompt.message);

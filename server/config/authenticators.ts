@@ -110,6 +110,8 @@ export const authenticators = value
     ...campusAuthenticators,
   })
   .refine(
-    (all) => Object.keys(all).some((key) => !SECONDARY.includes(key)),
+    ({ programs, ...others }) =>
+      Object.keys(others).some((key) => !SECONDARY.includes(key)) ||
+      programs?.some(({ secondary }) => !secondary),
     'Add "password", "card" or another first factor: without one nobody can log in.',
   );

@@ -14,6 +14,7 @@ const wording = value.section({
 export type Wording = z.output<typeof wording>;
 
 export const branding = value.section({
+  name: value.displayName.optional(),
   logo: value.file
     .refine((path) => /\.(svg|png|jpe?g|webp)$/i.test(path), 'Name an SVG, PNG, JPEG or WebP file.')
     .optional(),

@@ -4,7 +4,7 @@ import type { Authenticator, Option } from '../authenticators/authenticator.ts';
 import type { Settings } from '../config/schema.ts';
 import { type Decision, decide } from '../policy/decide.ts';
 import type { Offer, Subject } from '../policy/standing.ts';
-import type { Account } from '../store/accounts.ts';
+import { type Account, identityOf } from '../store/accounts.ts';
 import type { UserInfo } from '../userinfo/service.ts';
 import { forAccountChange } from './best-factor.ts';
 
@@ -52,7 +52,7 @@ export async function assess(
   }
 
   let subject: Assessment['subject'] = {
-    user: account,
+    user: account && identityOf(account, proofs),
     proofs,
     occasion,
     offers,

@@ -73,7 +73,12 @@ export async function explain(
     offer.factors.every((factor) => factor === 'm' || withImplied(factors).includes(factor)),
   );
   const proof = {
-    ...{ method: 'supposed', factors, provedAt: now, expiresAt: Infinity },
+    ...{
+      method: used.find(({ method }) => method in account.outsideGroups)?.method ?? 'supposed',
+      factors,
+      provedAt: now,
+      expiresAt: Infinity,
+    },
     loa: supposed.loa ?? strengthOf(used).loa,
     presence: used.some(({ presence }) => presence) ? { until: Infinity } : undefined,
   };

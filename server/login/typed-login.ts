@@ -104,9 +104,17 @@ export class TypedLogin {
 
   /** Those whose fields are filled in, by their fields. First factors come first. */
   async #groupsIn(form: Form, { request, login }: Visit): Promise<Typed[][]> {
-    const filled = this.#parts.authenticators
+    const complete = this.#parts.authenticators
       .filter((one): one is Typed => one.typed !== undefined)
       .filter((one) => namesOf(one).every((name) => Object.hasOwn(form, name) && form[name]));
+
+    // A password that comes with a PIN is meant for whoever takes both.
+    const isPartOf = (one: Typed, other: Typed): boolean =>
+      !one.secondary &&
+      !other.secondary &&
+      namesOf(other).length > namesOf(one).length &&
+      namesOf(one).every((name) => namesOf(other).includes(name));
+    const filled = complete.filter((one) => !complete.some((other) => isPartOf(one, other)));
 
     // One password may be right in two places. Then the one that gives the site more is wanted.
     const wanted = factorsIn(request.requirement);
@@ -191,6 +199,7 @@ async function firstToPass(
 ): Promise<Verdict> {
   let declined: Declined | undefined;
   let refusal: Refusal | undefined;
+  let refuted = false;
   for (const one of group) {
     // One that is not for this account still gets a claim, so that it takes its usual time.
     const applies = !account?.disabled && servesAccount(one, account);
@@ -199,6 +208,7 @@ async function firstToPass(
       : { login: '', account: undefined, visit };
     try {
       const verdict = await one.typed.verify(claim, form);
+      refuted ||= applies && (await one.offers(account)).length > 0;
       if (verdict && 'declined' in verdict) declined ??= verdict;
       else if (verdict && claim.login) return { ...verdict, method: one.method };
     } catch (error) {
@@ -206,6 +216,9 @@ async function firstToPass(
       refusal ??= error;
     }
   }
+  // What one checker has found wrong is a wrong try, even if another could not answer.
+  if (refusal?.code === 'service-failed' && refuted && visit.login)
+    return { declined: refusal.message };
   if (refusal) throw refusal;
   return declined;
 }

@@ -51,7 +51,7 @@ export async function loadLooks(config: Config): Promise<Looks> {
       logo && (await config.using([...setting, 'logo'], () => readLogo(config.resolve(logo))));
     const coloured = colour ?? darkColour;
     return {
-      ...{ name: base.name, links, passwordUrl },
+      ...{ name: branding.name ?? base.name, links, passwordUrl },
       logo: image ? publish(image) : base.logo,
       style: coloured
         ? publish({ type: 'text/css', content: styleFor(colour, darkColour) })

@@ -13,7 +13,12 @@ export interface UserPolicy {
   rejection?: string | undefined;
 }
 
-export interface Account extends Identity {
+export interface Membership extends Identity {
+  /** By the method whose directory gave them. */
+  outsideGroups: Record<string, string[]>;
+}
+
+export interface Account extends Membership {
   passwordHash: string | undefined;
   disabled: boolean;
   /** The level of the best card from a trusted authority that has logged in to it. */
@@ -166,20 +171,35 @@ async function update(
 
 type Row = Selectable<Tables['accounts']>;
 
-export function identityIn(
+export function membershipIn(
   row: Pick<Row, 'login' | 'group_names' | 'outside_groups' | 'guest'>,
+): Membership {
+  return {
+    login: row.login,
+    groups: JSON.parse(row.group_names),
+    outsideGroups: JSON.parse(row.outside_groups ?? '{}'),
+    guest: row.guest !== 0,
+  };
+}
+
+/** A directory's groups are read only as it checks a password, so other logins must not trust them. */
+export function identityOf(
+  { login, groups, outsideGroups, guest }: Membership,
+  proofs: readonly { method: string }[],
 ): Identity {
-  const outside: Record<string, string[]> = JSON.parse(row.outside_groups ?? '{}');
-  const groups = new Set<string>([
-    ...JSON.parse(row.group_names),
-    ...Object.values(outside).flat(),
-  ]);
-  return { login: row.login, groups: [...groups], guest: row.guest !== 0 };
+  const vouched = Object.entries(outsideGroups).filter(([source]) =>
+    proofs.some(({ method }) => method === source),
+  );
+  return {
+    login,
+    guest,
+    groups: [...new Set([...groups, ...vouched.flatMap(([, names]) => names)])],
+  };
 }
 
 function toAccount(row: Row): Account {
   return {
-    ...identityIn(row),
+    ...membershipIn(row),
     passwordHash: row.password_hash ?? undefined,
     disabled: row.disabled !== 0,
     bestCardLoa: row.best_card_loa ?? undefined,

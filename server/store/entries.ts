@@ -1,7 +1,7 @@
 import type { Occasion, Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
-import { identityIn } from './accounts.ts';
+import { identityOf, membershipIn } from './accounts.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database } from './tables.ts';
 
@@ -67,18 +67,18 @@ export class EntryStore {
       .where('entries.cookie_hash', '=', cookieHash)
       .where('disabled', '=', 0)
       .executeTakeFirst();
-    return (
-      row && {
-        sessionId: row.session_id,
-        origin: row.origin,
-        occasion: JSON.parse(row.occasion),
-        ceiling: JSON.parse(row.ceiling),
-        user: identityIn(row),
-        proofs: await readProofs(this.#db, row.proofs),
-        lastSeenAt: row.last_seen_at,
-        expiresAt: row.expires_at,
-      }
-    );
+    if (!row) return undefined;
+    const proofs = await readProofs(this.#db, row.proofs);
+    return {
+      sessionId: row.session_id,
+      origin: row.origin,
+      occasion: JSON.parse(row.occasion),
+      ceiling: JSON.parse(row.ceiling),
+      user: identityOf(membershipIn(row), proofs),
+      proofs,
+      lastSeenAt: row.last_seen_at,
+      expiresAt: row.expires_at,
+    };
   }
 
   async #prune({ sessionId, origin }: Entry): Promise<void> {

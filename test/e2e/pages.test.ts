@@ -1,7 +1,11 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { PASSWORD, startCampus } from '../support/campus.ts';
+import { startMailServer } from '../support/carriers.ts';
 import { describeWith } from '../support/components.ts';
 import { CHROMIUM, inspect, launchChromium } from '../support/desktop.ts';
+import { setRules, startFactorCampus } from '../support/factors.ts';
 import { heading, press, whoami } from '../support/office.ts';
 import { codeAt } from '../support/otp.ts';
 
@@ -114,5 +118,64 @@ describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
     await page.getByLabel('One-time code').fill(printed);
     await page.keyboard.press('Enter');
     expect((await whoami(page)).factors).toContain('o15');
+  });
+
+  test('wear a site’s own look and words, through re-authentication and its strikes', async () => {
+    const { settings: email } = await startMailServer();
+    const campus = await startFactorCampus((settings, { folder }) => {
+      const logo =
+        '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 8 8"><circle cx="4" cy="4" r="4" fill="#8c1515"/></svg>';
+      writeFileSync(join(folder, 'clinic.svg'), logo);
+      settings.authenticators.guest = { email: { ...email, security: 'none' } };
+      settings.branding = { links: [{ text: 'Help desk', url: 'https://help.example.edu' }] };
+      const wording = {
+        password: {
+          label: 'Campus password',
+          help: 'The one for <mail>.',
+          link: 'https://help.example.edu/p',
+        },
+      };
+      const branding = { name: 'Example Clinic', logo: 'clinic.svg', colour: '#8c1515', wording };
+      setRules(settings, 'records', [{ reauthenticate: ['p'], guests: true }], {
+        branding,
+        cancelUrl: 'https://example.edu',
+      });
+    });
+    await campus.store.accounts.setPolicy('demo', { message: 'Collect your new card by Friday.' });
+    const { page, look } = await open(campus.site('wiki'));
+    await page.getByLabel('User name').fill('demo');
+    await page.getByLabel('Password').fill(PASSWORD);
+    await press(page, 'Log in');
+    await heading(page, 'Before you go on');
+    await look('news');
+    await press(page, 'Continue');
+    await whoami(page);
+
+    await page.goto(campus.site('records'));
+    await page.getByText('The one for <mail>.').waitFor();
+    await look('reauthenticate');
+    expect(await page.title()).toBe('Confirm that it is you · Example Clinic');
+    expect(
+      await page.locator('header img').evaluate((image) => image.naturalWidth),
+    ).toBeGreaterThan(0);
+    const colour = await page
+      .getByRole('button')
+      .evaluate((button) => getComputedStyle(button).backgroundColor);
+    expect(colour).toBe('rgb(140, 21, 21)');
+    expect(await page.getByRole('link', { name: 'Help desk' }).count()).toBe(1);
+
+    for (let tries = 0; tries < 3; tries++) {
+      await page.getByLabel('Campus password').fill('not the password');
+      await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
+    }
+    await heading(page, 'You have been logged out');
+    await look('struck-out');
+    await page.getByRole('link', { name: 'Log in again' }).click();
+    await look('login-guests');
+    await page.getByRole('link', { name: 'Make a guest account' }).click();
+    await page.getByLabel('E-mail address').fill('visitor@example.org');
+    await press(page, 'Send me a code');
+    await page.getByLabel('New password').waitFor();
+    await look('guest');
   });
 });

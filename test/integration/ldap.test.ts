@@ -80,6 +80,13 @@ describeWith(SLAPD, 'LDAP', () => {
     await visitor.submit({ login: 'FRESH', password: SECRET });
     const { headers } = await campus.verify(wiki, visitor.cookies(wiki));
     expect(headers).toMatchObject({ 'remote-user': 'fresh', 'remote-groups': 'staff' });
+
+    // A card says nothing about whether the directory still lists its holder.
+    const byCard = campus.visitor();
+    await byCard.go(campus.site('wiki'));
+    await campus.tap(byCard, await campus.issueCard('fresh'));
+    const checked = await campus.verify(campus.site('wiki'), byCard.cookies(campus.site('wiki')));
+    expect(checked.headers).toMatchObject({ 'remote-user': 'fresh', 'remote-groups': '' });
     expect(campus.logged.join()).not.toContain(SECRET);
   });
 

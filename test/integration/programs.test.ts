@@ -131,4 +131,26 @@ describe('in a login', () => {
     await visitor.submit({ login: 'other', fob: '1' });
     expect(campus.asked()).toMatch(/^(demo\n)+$/);
   });
+
+  test('one that takes a password and more is reached, though the password is not ours', async () => {
+    const campus = await startWith({ fields: ['login', 'fob', 'password'] });
+    const whoami = await typedLogin(campus, {
+      login: 'demo',
+      password: 'elsewhere',
+      fob: '424242',
+    });
+    expect(whoami.factors).toEqual(['OTP-junk']);
+  });
+
+  test('one that is out of order does not stop wrong passwords from ending a login', async () => {
+    const campus = await startWith({
+      fields: ['login', 'password'],
+      command: ['/bin/sh', '-c', 'exit 9'],
+    });
+    const visitor = await campus.loggedIn();
+    await visitor.go(`${campus.url}/logout`);
+    const form = { ...visitor.form().fields, password: 'wrong' };
+    for (let tries = 0; tries < 3; tries++) await visitor.go('/login', { form });
+    expect(visitor.page.body).toContain('too many wrong tries');
+  });
 });

@@ -18,7 +18,7 @@ export async function startMailServer({ refuse, ...options } = {}) {
     async onData(stream, { envelope, secure, user }, done) {
       const mail = (await text(stream)).replaceAll('=\r\n', '');
       const to = envelope.rcptTo.map(({ address }) => address);
-      received.push({ to, secure, user, mail, code: / is (\d{6})\./.exec(mail)[1] });
+      received.push({ to, secure, user, mail, code: / is (\d{6,8})\./.exec(mail)?.[1] });
       done(refuse?.(received.at(-1)));
     },
     ...options,

@@ -154,3 +154,15 @@ export async function startFactorCampus(edit?) {
     },
   };
 }
+
+/** For `startFactorCampus`: gives a site other rules, and perhaps other settings. */
+export function setRules(settings, name, rules, extras = {}) {
+  const site = settings.sites.find(({ url }) => url.includes(`//${name}.`));
+  Object.assign(site, { rules: rules.map((rule) => ({ path: '/', ...rule })), ...extras });
+}
+
+/** The fields that a login page asks for without being unfolded. */
+export const askedFor = ({ body }) =>
+  [...body.replace(/<details.*?<\/details>/gs, '').matchAll(/ name="(password|passcode)"/g)].map(
+    ([, name]) => name,
+  );
