@@ -5,8 +5,8 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { freePort, listenOnFreePort } from '../../demo/ports.ts';
 import { bindDirectly } from '../../server/authenticators/ldap/bind.ts';
 import { withConnection } from '../../server/authenticators/ldap/connection.ts';
-import { startCampus } from '../support/campus.ts';
 import { describeWith } from '../support/components.ts';
+import { startFactorCampus } from '../support/factors.ts';
 import { loadOutside, SERVICE_FAILED } from '../support/outside.ts';
 import { SLAPD, SUFFIX, startSlapd } from '../support/slapd.ts';
 
@@ -73,7 +73,7 @@ describeWith(SLAPD, 'LDAP', () => {
 
   test('a login makes the account, and sites see its groups', async () => {
     const ldap = settings({ ...BIND_AS, groups: { from: 'search', base: GROUPS } });
-    const campus = await startCampus(() => ({ authenticators: { ldap } }));
+    const campus = await startFactorCampus(({ authenticators }) => (authenticators.ldap = ldap));
     const wiki = campus.site('wiki');
     const visitor = campus.visitor();
     await visitor.go(wiki);
