@@ -14,6 +14,7 @@ const targets = {
   // Split, so that each command loads only the libraries that it uses.
   cli: { ...forNode, entryPoints: ['cli/main.ts'], outdir: 'dist/cli', splitting: true },
   host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native' },
+  launcher: { ...forNode, entryPoints: ['server/launcher/main.ts'], outdir: 'dist/launcher' },
   electron: {
     platform: 'node',
     target: 'node18',

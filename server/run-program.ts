@@ -1,59 +1,57 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, fork } from 'node:child_process';
+import { createRequire } from 'node:module';
+import type { Order, ProgramOptions, ProgramResult, Report } from './launcher/messages.ts';
 
-export interface ProgramOptions {
-  input?: string;
-  cwd?: string;
-  /** Added to this process's environment. */
-  env?: NodeJS.ProcessEnv;
-  timeout: number;
-  /** In bytes, for standard output and for standard error. */
-  maxOutput: number;
+export type { ProgramOptions, ProgramResult };
+
+/** The launcher process. It holds the server open only while a program is running. */
+class Launcher {
+  readonly #child: ChildProcess;
+  readonly #waiting = new Map<number, (report: Report) => void>();
+  #serial = 0;
+
+  constructor() {
+    const script = createRequire(import.meta.url).resolve('#dist/launcher/main.js');
+    this.#child = fork(script, {
+      execArgv: [],
+      serialization: 'advanced',
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    });
+    this.#child.unref();
+    this.#child.on('message', (report: Report) => this.#waiting.get(report.id)?.(report));
+    const lost = (): void => {
+      for (const [id, settle] of this.#waiting)
+        settle({ id, error: 'the launcher of programs has stopped' });
+    };
+    this.#child.on('disconnect', lost).on('error', lost);
+  }
+
+  get isAlive(): boolean {
+    return this.#child.connected;
+  }
+
+  run(command: readonly string[], options: ProgramOptions): Promise<ProgramResult> {
+    const id = this.#serial++;
+    return new Promise((resolve, reject) => {
+      this.#waiting.set(id, (report) => {
+        this.#waiting.delete(id);
+        if (this.#waiting.size === 0) this.#child.channel?.unref();
+        if ('error' in report) reject(new Error(report.error));
+        else resolve(report.result);
+      });
+      this.#child.channel?.ref();
+      this.#child.send({ id, command, options } satisfies Order);
+    });
+  }
 }
 
-export interface ProgramResult {
-  status: number;
-  stdout: Buffer;
-  stderr: Buffer;
-}
+let launcher: Launcher | undefined;
 
 /** Runs an administrator's program without a shell. Rejects unless it exits within its limits. */
-export function runProgram(
-  [program = '', ...args]: readonly string[],
-  { input = '', cwd, env, timeout, maxOutput }: ProgramOptions,
+export async function runProgram(
+  command: readonly string[],
+  options: ProgramOptions,
 ): Promise<ProgramResult> {
-  return new Promise((resolve, reject) => {
-    // In a group of its own, so that whatever a script has started is killed with it.
-    const detached = process.platform !== 'win32';
-    const child = spawn(program, args, { cwd, env: { ...process.env, ...env }, detached });
-    const fail = (why: string): void => {
-      clearTimeout(deadline);
-      reject(new Error(`${program} ${why}`));
-      child.stdout.destroy();
-      child.stderr.destroy();
-      try {
-        if (child.pid) process.kill(detached ? -child.pid : child.pid, 'SIGKILL');
-      } catch {
-        // It has ended by itself.
-      }
-    };
-    const deadline = setTimeout(fail, timeout, `did not finish in ${timeout / 1000} seconds`);
-
-    const [stdout, stderr] = [child.stdout, child.stderr].map((stream) => {
-      const chunks: Buffer[] = [];
-      let size = 0;
-      stream.on('data', (chunk: Buffer) => {
-        size += chunk.length;
-        if (size > maxOutput) fail(`wrote more than ${maxOutput} bytes`);
-        else chunks.push(chunk);
-      });
-      return chunks;
-    });
-    child.on('error', (error: NodeJS.ErrnoException) => fail(`cannot be started (${error.code})`));
-    child.on('close', (status, signal) => {
-      if (status === null) return fail(`was ended by ${signal}`);
-      clearTimeout(deadline);
-      resolve({ status, stdout: Buffer.concat(stdout ?? []), stderr: Buffer.concat(stderr ?? []) });
-    });
-    child.stdin.on('error', () => {}).end(input);
-  });
+  if (!launcher?.isAlive) launcher = new Launcher();
+  return launcher.run(command, { ...options, env: { ...process.env, ...options.env } });
 }

@@ -62,6 +62,8 @@ export interface Passed extends Strength {
   groups?: readonly string[] | undefined;
   /** Factors that end before the login does. */
   expiries?: Readonly<Record<string, number>>;
+  /** To be shown before the user goes on. */
+  message?: SafeHtml | undefined;
   /** Factors to keep in this browser for later logins. */
   persistent?: { factors: FactorSet; expiresAt: number | undefined } | undefined;
 }

@@ -92,8 +92,9 @@ export function serviceOtpAuthenticator({
 
         const { message, loginState: value } = result;
         const serviceState = value === undefined ? undefined : { value, fromValidation: true };
+        const another = value !== undefined && value !== session.serviceState?.value;
         await store.sessions.amend({ ...session, serviceState });
-        return message && { declined: message.text, html: message, another: value !== undefined };
+        return message && { declined: message.text, html: message, another };
       },
 
       async send({ login }) {
@@ -108,7 +109,7 @@ export function serviceOtpAuthenticator({
 }
 
 function passedBy(
-  { factors, persistent, loa = 0 }: Validation,
+  { factors, persistent, loa = 0, message }: Validation,
   picked: string | undefined,
   now: number,
 ): Passed {
@@ -127,6 +128,7 @@ function passedBy(
   return {
     factors: factorSet(granted.map(({ factor }) => factor)),
     loa,
+    message,
     expiries: Object.fromEntries(
       granted.flatMap(({ factor, expiresAt }) => (expiresAt ? [[factor, expiresAt]] : [])),
     ),

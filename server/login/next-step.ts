@@ -66,7 +66,12 @@ export class LoginGuide {
         // A bookmark's visit comes round again, with a binding.
         const isLast = !visit.request.destination || visit.request.binding;
         const justIn = info && isLast && subject.occasion?.factors.length;
-        const news = justIn ? newsIn(info, clock()) : undefined;
+        const news = justIn
+          ? newsIn(
+              { ...info, message: visit.login?.session.fresh?.message ?? info.message },
+              clock(),
+            )
+          : undefined;
         return { kind: 'enter', news, enter: () => this.#enter(visit, decision) };
       }
       case 'challenge': {

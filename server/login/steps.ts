@@ -26,7 +26,7 @@ export class Steps {
     checked: Account | undefined,
   ): Promise<Login | undefined> {
     const { accounts } = this.#store;
-    const { method, factors, loa, sessionFactors, expiries, outside, groups } = passed;
+    const { method, factors, loa, sessionFactors, expiries, message, outside, groups } = passed;
     if (
       !checked &&
       outside &&
@@ -37,7 +37,7 @@ export class Steps {
     const account = checked ?? (outside ? await accounts.find(login) : undefined);
     if (!account || account.disabled || (outside && account.guest)) return undefined;
     if (groups) await accounts.setOutsideGroups(login, method, groups);
-    return this.passed(visit, { method, factors, loa, sessionFactors, expiries, account });
+    return this.passed(visit, { method, factors, loa, sessionFactors, expiries, message, account });
   }
 
   async passed(visit: Visit, step: Omit<Step, 'origin'> & { account: Account }): Promise<Login> {

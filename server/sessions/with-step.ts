@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { factorSet, withImplied } from '../../protocol/factors.ts';
 import { liveProofs, type Occasion, type Proof, SINGLE_SIGN_ON } from '../../protocol/proofs.ts';
 import type { Session } from '../store/sessions.ts';
+import type { SafeHtml } from '../userinfo/service.ts';
 
 /** How long a login may take, from its first step to the site, and still count as one occasion. */
 const FRESH_MS = 5 * 60_000;
@@ -9,6 +10,7 @@ const FRESH_MS = 5 * 60_000;
 export interface Step extends Omit<Proof, 'provedAt' | 'expiresAt'> {
   /** The site that the user is on the way to. */
   origin: string | undefined;
+  message?: SafeHtml | undefined;
   /** When some of its factors end, by the word of whoever checked them. */
   expiries?: Readonly<Record<string, number>> | undefined;
 }
@@ -40,6 +42,7 @@ export function withStep(
   const fresh = {
     origin: step.origin ?? '',
     factors: factorSet([...earlier.factors, ...(step.sessionFactors ?? step.factors)]),
+    message: step.message ?? (earlier.factors.length > 0 ? session.fresh?.message : undefined),
     began: earlier.began || session.proofs.length === 0,
     until: session.fresh && earlier.factors.length > 0 ? session.fresh.until : now + FRESH_MS,
   };

@@ -1,5 +1,6 @@
 import type { Insertable, Selectable } from 'kysely';
 import type { Occasion, Proof } from '../../protocol/proofs.ts';
+import type { SafeHtml } from '../userinfo/service.ts';
 import type { ChangeFeed } from './changes.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database, Tables } from './tables.ts';
@@ -9,6 +10,8 @@ export interface FreshFactors extends Occasion {
   /** Empty on the way to the login server's own pages. */
   origin: string;
   until: number;
+  /** What a checker had to say as it accepted one of them. */
+  message?: SafeHtml | undefined;
 }
 
 /** What a user information service wants back with the next code. */
