@@ -1,4 +1,4 @@
-import { type FactorSet, withImplied } from './factors.ts';
+import { type FactorSet, factorSet, withImplied } from './factors.ts';
 
 /** What a login, or one step of it, is worth. */
 export interface Strength {
@@ -15,6 +15,8 @@ export interface Proof extends Strength {
   expiresAt: number;
   /** What it proved anew, if that is less than its factors: a Kerberos ticket is not a password. */
   sessionFactors?: FactorSet;
+  /** It adds to a login, but is none by itself. */
+  secondary?: boolean;
   /** Every card's proof has this: until when the card is known to be in its reader, if at all. */
   presence?: { lease?: string; until: number };
   /** The remembered device that it came from, and ends with. */
@@ -33,15 +35,34 @@ export function strengthOf(steps: readonly Strength[]): Strength {
   };
 }
 
+export function hasFirstFactor(proofs: readonly Pick<Proof, 'secondary'>[]): boolean {
+  return proofs.some(({ secondary }) => !secondary);
+}
+
 /** What was proved on the way to one site. Single sign-on alone makes an empty one. */
 export interface Occasion {
   factors: FactorSet;
   /** The login began with it, so there is nothing to authenticate again. */
   began: boolean;
+  /** The time of its last step. */
+  at?: number;
+  /** From this browser's earlier entries to the site, so that a step-up undoes none of them. */
+  before?: Pick<Occasion, 'factors' | 'began'>;
 }
 
 export const SINGLE_SIGN_ON: Occasion = { factors: [], began: false };
 
 export function sessionFactorsOf({ factors }: Occasion): FactorSet {
   return factors.length > 0 ? withImplied(factors) : ['c'];
+}
+
+export function withBefore({
+  factors,
+  began,
+  before,
+}: Occasion): Pick<Occasion, 'factors' | 'began'> {
+  return {
+    factors: factorSet([...factors, ...(before?.factors ?? [])]),
+    began: began || Boolean(before?.began),
+  };
 }

@@ -41,6 +41,8 @@ export interface Option extends Strength {
   /** Which of the user's several this is. */
   choice?: Choice;
   byAgent?: boolean;
+  /** It tells which groups the user is in. */
+  givesGroups?: boolean;
   /** The agent can report when it leaves its reader. */
   presence?: boolean;
 }
@@ -164,4 +166,10 @@ export function evidenceOf<Kind extends Evidence['kind']>(
   if (evidence.kind !== kind) throw new Refusal('bad-request', 'That is not what was asked for.');
   // TypeScript does not narrow by a generic tag.
   return evidence as EvidenceOf<Kind>;
+}
+
+/** A login without a keystroke proves no password anew, unless its checker says that it does. */
+export function unprompted<Worth extends Passed | Option>(worth: Worth): Worth {
+  const own = worth.factors.filter((factor) => ['BASIC', 'k', 'u'].includes(factor));
+  return { ...worth, sessionFactors: worth.sessionFactors ?? (own.length > 0 ? own : ['u']) };
 }

@@ -88,7 +88,7 @@ export function serviceOtpAuthenticator({
             Math.min(result.validThreshold, clock() - 1),
           );
         }
-        if (result.success) return passedBy(result, type, clock());
+        if (result.success) return passedBy(result, clock());
 
         const { message, loginState: value } = result;
         const serviceState = value === undefined ? undefined : { value, fromValidation: true };
@@ -108,12 +108,8 @@ export function serviceOtpAuthenticator({
   };
 }
 
-function passedBy(
-  { factors, persistent, loa = 0, message }: Validation,
-  picked: string | undefined,
-  now: number,
-): Passed {
-  const granted = factors.length > 0 ? factors : [{ factor: picked ?? 'o', expiresAt: undefined }];
+function passedBy({ factors, persistent, loa = 0, message }: Validation, now: number): Passed {
+  const granted = factors.length > 0 ? factors : [{ factor: 'o', expiresAt: undefined }];
   if (granted.every(({ expiresAt = Infinity }) => expiresAt <= now)) {
     throw new Refusal(
       'service-failed',

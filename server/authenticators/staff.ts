@@ -17,5 +17,12 @@ export function staffAuthenticator({ loa }: StaffSettings): Authenticator {
 }
 
 export function staffProof({ loa }: StaffSettings, account: Account, now: number): Proof {
-  return { method: METHOD, factors: ['h'], loa, provedAt: now, expiresAt: account.verifiedUntil };
+  return {
+    method: METHOD,
+    factors: ['h'],
+    loa,
+    secondary: true,
+    provedAt: now,
+    expiresAt: account.verifiedUntil,
+  };
 }

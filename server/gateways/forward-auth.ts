@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseUrl } from '../../protocol/origins.ts';
 import { sessionFactorsOf } from '../../protocol/proofs.ts';
-import { isStrongEnough, type Requirement } from '../../protocol/requirement.ts';
+import { ANY_LOGIN, both, isStrongEnough, type Requirement } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import { TokenCookie } from '../http/cookies.ts';
 import { MAX_RETURN_LENGTH } from '../login/request.ts';
@@ -106,16 +106,21 @@ export class ForwardAuth {
     const now = clock();
     let pass = this.#passes.get(entry);
     if (pass?.requirement !== requirement || now >= pass.until) {
-      const { user, proofs, occasion, ceiling } = entry;
+      const { user, proofs, occasion, ceiling, terms } = entry;
       const suffix = server.factorSuffix;
-      const decision = decide(requirement, { user, proofs, occasion, suffix, offers: [] }, now);
+      const needed = both(requirement, { ...ANY_LOGIN, factors: [terms?.required ?? []] });
+      const decision = decide(needed, { user, proofs, occasion, suffix, offers: [] }, now);
       if (decision.kind !== 'allow' || !isStrongEnough(requirement, ceiling, suffix)) {
         return this.#sendToLogin(asked);
       }
-      const headers = identityHeaders(user, decision, sessionFactorsOf(occasion));
+      const held = {
+        factors: decision.factors,
+        loa: Math.min(decision.loa, terms?.maxLoa ?? Infinity),
+      };
+      const headers = identityHeaders(user, held, sessionFactorsOf(occasion));
       pass = {
         requirement,
-        until: nextChange(requirement, proofs, now),
+        until: nextChange(requirement, entry, now),
         verdict: { kind: 'allow', headers },
       };
       this.#passes.set(entry, pass);
@@ -142,7 +147,12 @@ export class ForwardAuth {
     const { origin } = asked.site;
     const code = new URLSearchParams(asked.uri.slice(HANDOVER_PATH.length)).get('code') ?? '';
     const binding = asked.bindingCookie.read(asked.cookies);
-    const result = await this.#parts.handover.redeem(code, origin, binding);
+    const result = await this.#parts.handover.redeem(
+      code,
+      origin,
+      binding,
+      asked.serviceCookie.read(asked.cookies),
+    );
     switch (result.kind) {
       case 'entered': {
         const cookie = asked.serviceCookie.set(result.cookie);

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import type { Authenticator } from '../authenticators/authenticator.ts';
+import { type Authenticator, unprompted } from '../authenticators/authenticator.ts';
 import type { Steps } from '../login/steps.ts';
 import { Refusal } from '../refusal.ts';
 import type { Store } from '../store/store.ts';
@@ -41,7 +41,12 @@ export function ambientRoutes(app: FastifyInstance, parts: AmbientRouteParts): v
       if (visit.login && visit.login.account.login !== passed.login)
         throw new Refusal('other-user');
       const account = await store.accounts.find(passed.login);
-      const login = await steps.vouched(visit, passed.login, { ...passed, method }, account);
+      const login = await steps.vouched(
+        visit,
+        passed.login,
+        { ...unprompted(passed), method, ambient: true },
+        account,
+      );
       if (!login) throw new Refusal('not-recognised');
       front.keepLogin(reply, login);
       if (passed.reply) reply.header('www-authenticate', passed.reply);

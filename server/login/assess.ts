@@ -1,6 +1,6 @@
 import type { Occasion, Proof } from '../../protocol/proofs.ts';
 import { ANY_LOGIN, both, type Requirement } from '../../protocol/requirement.ts';
-import type { Authenticator, Option } from '../authenticators/authenticator.ts';
+import { type Authenticator, type Option, unprompted } from '../authenticators/authenticator.ts';
 import type { Settings } from '../config/schema.ts';
 import { type Decision, decide } from '../policy/decide.ts';
 import type { Offer, Subject } from '../policy/standing.ts';
@@ -47,7 +47,12 @@ export async function assess(
   for (const one of parts.authenticators.filter((each) => servesAccount(each, account))) {
     for (const option of await one.offers(account, setting)) {
       const loa = Math.min(option.loa, info?.maxLoa ?? Infinity);
-      offers.push({ ...option, loa, method: one.method, secondary: one.secondary });
+      offers.push({
+        ...(one.ambient ? unprompted(option) : option),
+        loa,
+        method: one.method,
+        secondary: one.secondary,
+      });
     }
   }
 

@@ -65,7 +65,7 @@ export async function explain(
   const random = factorsIn(access.requirement).includes('rm');
   const picked = { ...ANY_LOGIN, factors: [random && account.mustUseMultifactor ? ['m'] : []] };
   const applicant = { requirement: both(access.requirement, picked), forAccount: false };
-  const occasion = { factors: sessionFactors, began: factors.length === 0 };
+  const occasion = { factors: sessionFactors, began: factors.length === 0, at: now };
   const { offers } = (
     await assess({ ...applicant, known: { account, info, occasion, proofs: [] } }, parts, now)
   ).subject;

@@ -14,9 +14,10 @@ import { hashToken, newToken } from '../tokens.ts';
 import type { Errand } from './errand.ts';
 import type { LoginGuide } from './next-step.ts';
 import type { Steps } from './steps.ts';
+import { type Stake, type Strikes, stakeOf } from './strikes.ts';
 import type { Throttle } from './throttle.ts';
 
-type State = Omit<Wish, 'account'> & { watchable: boolean };
+type State = Omit<Wish, 'account'> & { watchable: boolean; stake: Stake | undefined };
 
 export type LoginResult = Omit<Vouched, 'nextCookie'> & Pick<Proof, 'presence'>;
 
@@ -24,26 +25,40 @@ export interface LoginErrandParts {
   store: Pick<Store, 'accounts' | 'leases'>;
   guide: LoginGuide;
   steps: Steps;
+  strikes: Strikes;
   throttle: Throttle;
 }
 
 /** Proving one factor through the agent. */
 export function loginErrand(
-  { method, secondary }: Authenticator,
+  authenticator: Authenticator,
   check: AgentCheck,
-  { store, guide, steps, throttle }: LoginErrandParts,
+  { store, guide, steps, strikes, throttle }: LoginErrandParts,
 ): Errand<State, LoginResult> {
+  const { method, secondary } = authenticator;
+
   /** A second factor can be guessed at, by whoever has the first. A signature cannot. */
-  async function verify(evidence: Evidence, context: EvidenceContext): Promise<Vouched> {
+  async function verify(
+    evidence: Evidence,
+    context: EvidenceContext,
+    stake: Stake | undefined,
+  ): Promise<Vouched> {
     if (!secondary) return check.verify(evidence, context);
     const { account: user, address } = context;
     const known = await accountOf(user ?? '');
-    return throttle.guess({ method, login: known.login, address, known }, () =>
+    const attempt = (): Promise<Vouched | Refusal> =>
       check.verify(evidence, context).catch(async (error) => {
-        if (error instanceof Refusal) await steps.failed({ method, user, address }, true);
-        throw error;
-      }),
-    );
+        if (!(error instanceof Refusal)) throw error;
+        await steps.failed({ method, user, address }, true);
+        return error;
+      });
+    return throttle.guess({ method, login: known.login, address, known }, async () => {
+      const result = await strikes.count(stake, attempt, (one) =>
+        one instanceof Refusal ? 'wrong' : 'right',
+      );
+      if (result instanceof Refusal) throw result;
+      return result;
+    });
   }
 
   async function accountOf(login: string): Promise<Account> {
@@ -67,13 +82,14 @@ export function loginErrand(
         wanted: wanted.map(({ factors, loa, choice }) => ({ factors, loa, choice: choice?.id })),
         presence: watchable && Boolean(visit.request.requirement.presence),
         watchable,
+        stake: stakeOf(visit, [authenticator]),
       };
     },
 
     task: ({ wanted, presence }, account) => check.task({ wanted, presence, account }),
 
-    async accept({ presence, watchable }, evidence, context) {
-      const { nextCookie, ...vouched } = await verify(evidence, context);
+    async accept({ presence, watchable, stake }, evidence, context) {
+      const { nextCookie, ...vouched } = await verify(evidence, context, stake);
       const { login } = await accountOf(vouched.login);
       if (context.account && context.account !== login) {
         throw new Refusal('other-user', `This card does not belong to ${context.account}.`);
@@ -92,7 +108,9 @@ export function loginErrand(
       const { factors, loa, presence, device } = result;
       const account = await accountOf(result.login);
       await check.confirm?.(result, account, hashToken(visit.flow));
-      const step = { method, account, factors, loa, presence, device: device?.id };
+      // Whatever a device was granted at an earlier login, it has proved only itself at this one.
+      const remembered = device && { device: device.id, sessionFactors: ['d'] };
+      const step = { method, secondary, account, factors, loa, presence, ...remembered };
       const login = await steps.passed(visit, step);
       if (presence?.lease) await store.leases.claim(presence.lease, login.session.id);
       return { login };

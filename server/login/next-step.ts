@@ -72,7 +72,7 @@ export class LoginGuide {
               clock(),
             )
           : undefined;
-        return { kind: 'enter', news, enter: () => this.#enter(visit, decision) };
+        return { kind: 'enter', news, enter: () => this.#enter(visit, decision, info) };
       }
       case 'challenge': {
         const { wording } = looks.of(visit.request.destination?.site);
@@ -108,7 +108,11 @@ export class LoginGuide {
   }
 
   /** Gives the address to send the browser to. */
-  async #enter({ login, request }: Visit, { factors, loa }: Strength): Promise<string> {
+  async #enter(
+    { login, request }: Visit,
+    { factors, loa }: Strength,
+    info: UserInfo | undefined,
+  ): Promise<string> {
     const { sessions, handover } = this.#parts;
     const { destination, binding } = request;
     // From a bookmark there is no binding. The site's host will make one, and send the user back.
@@ -117,7 +121,14 @@ export class LoginGuide {
     const origin = destination?.site.origin;
     const occasion = login && (await sessions.takeOccasion(login.session, origin));
     if (!login || !occasion || !origin || !binding) return request.forAccount ? '/account' : '/';
-    const entry = { sessionId: login.session.id, origin, occasion, ceiling: { factors, loa } };
+    const terms = info && { required: info.required, maxLoa: info.maxLoa };
+    const entry = {
+      sessionId: login.session.id,
+      origin,
+      occasion,
+      terms,
+      ceiling: { factors, loa },
+    };
     return handover.begin({ entry, binding, returnTo: destination.url });
   }
 }

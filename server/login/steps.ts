@@ -22,11 +22,11 @@ export class Steps {
   async vouched(
     visit: Visit,
     login: string,
-    passed: Passed & { method: string },
+    passed: Passed & Pick<Step, 'method' | 'secondary' | 'ambient'>,
     checked: Account | undefined,
   ): Promise<Login | undefined> {
     const { accounts } = this.#store;
-    const { method, factors, loa, sessionFactors, expiries, message, outside, groups } = passed;
+    const { method, outside, groups } = passed;
     if (
       !checked &&
       outside &&
@@ -37,7 +37,7 @@ export class Steps {
     const account = checked ?? (outside ? await accounts.find(login) : undefined);
     if (!account || account.disabled || (outside && account.guest)) return undefined;
     if (groups) await accounts.setOutsideGroups(login, method, groups);
-    return this.passed(visit, { method, factors, loa, sessionFactors, expiries, message, account });
+    return this.passed(visit, { ...passed, account });
   }
 
   async passed(visit: Visit, step: Omit<Step, 'origin'> & { account: Account }): Promise<Login> {

@@ -1,4 +1,4 @@
-import { type Proof, type Strength, strengthOf } from '../../protocol/proofs.ts';
+import { type Strength, strengthOf } from '../../protocol/proofs.ts';
 import { admits, type Requirement } from '../../protocol/requirement.ts';
 import { type Offer, type Route, Standing, type Subject } from './standing.ts';
 
@@ -14,7 +14,16 @@ export function decide<O extends Offer>(
   now: number,
 ): Decision<O> {
   const { user } = subject;
-  if (user && !admits(requirement, user)) return { kind: 'unattainable', reason: 'not-permitted' };
+  if (user && !admits(requirement, user)) {
+    const named = requirement.audiences.flatMap(({ groups }) => groups);
+    const unasked = subject.offers.filter(
+      ({ givesGroups, method }) =>
+        givesGroups && !subject.proofs.some((proof) => proof.method === method),
+    );
+    return unasked.length > 0 && admits(requirement, { ...user, groups: named })
+      ? { kind: 'challenge', routes: unasked.map((offer) => [offer]) }
+      : { kind: 'unattainable', reason: 'not-permitted' };
+  }
 
   const standing = new Standing(requirement, subject, now);
   if (standing.goals.some((goal) => !standing.nextGap(goal, []))) {
@@ -31,7 +40,7 @@ export function decide<O extends Offer>(
 /** Until then, time alone cannot change the decision. */
 export function nextChange(
   { maxAge = Infinity }: Requirement,
-  proofs: readonly Proof[],
+  { proofs, occasion }: Pick<Subject, 'proofs' | 'occasion'>,
   now: number,
 ): number {
   const ends = proofs.flatMap((proof) => [
@@ -39,7 +48,7 @@ export function nextChange(
     proof.provedAt + maxAge,
     proof.presence?.until ?? 0,
   ]);
-  return Math.min(...ends.filter((end) => end > now));
+  return Math.min(...[...ends, (occasion?.at ?? 0) + maxAge].filter((end) => end > now));
 }
 
 /** Grows each route only by offers that fill its next gap, so the search stays small. */

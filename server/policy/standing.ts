@@ -5,11 +5,13 @@ import {
   withUnsuffixed,
 } from '../../protocol/factors.ts';
 import {
+  hasFirstFactor,
   type Occasion,
   type Proof,
   SINGLE_SIGN_ON,
   type Strength,
   strengthOf,
+  withBefore,
 } from '../../protocol/proofs.ts';
 import { type Identity, product, type Requirement } from '../../protocol/requirement.ts';
 
@@ -21,6 +23,8 @@ export interface Offer extends Strength {
   sessionFactors?: FactorSet | undefined;
   /** The agent can report when it leaves its reader. */
   presence?: boolean;
+  /** It tells which groups the user is in. */
+  givesGroups?: boolean;
 }
 
 /** Offers that together meet a requirement, with none to spare. */
@@ -46,6 +50,11 @@ function provedAnew({ factors, sessionFactors = factors, loa }: Proof | Offer): 
   return { factors: sessionFactors, loa };
 }
 
+function recentPartOf(occasion: Occasion, maxAge: number, now: number): Occasion {
+  if (maxAge === Infinity) return withBefore(occasion);
+  return now < (occasion.at ?? 0) + maxAge ? occasion : SINGLE_SIGN_ON;
+}
+
 /** Where a subject stands against a requirement, as it is and after any offers. */
 export class Standing {
   readonly goals: Goal[];
@@ -60,7 +69,7 @@ export class Standing {
     const { user, occasion = SINGLE_SIGN_ON } = subject;
     const { presence, maxAge = Infinity, reauthenticate = [] } = requirement;
     this.#requirement = requirement;
-    this.#occasion = user ? occasion : { factors: [], began: true };
+    this.#occasion = user ? recentPartOf(occasion, maxAge, now) : { factors: [], began: true };
     this.#suffix = subject.suffix;
     this.live = (user ? subject.proofs : []).filter(
       (proof) =>
@@ -96,8 +105,7 @@ export class Standing {
     if (presence && ![...this.#counting, ...route].some((step) => step.presence)) {
       return (offer) => Boolean(offer.presence);
     }
-    const anyone = this.#counting.length > 0 || route.some((offer) => !offer.secondary);
-    return anyone ? undefined : (offer) => !offer.secondary;
+    return hasFirstFactor([...this.#counting, ...route]) ? undefined : (offer) => !offer.secondary;
   }
 
   /** Under a maximum age, what a ticket says about an earlier login is of unknown age. */

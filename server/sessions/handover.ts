@@ -1,3 +1,4 @@
+import { withBefore } from '../../protocol/proofs.ts';
 import type { Entry, EntryStore } from '../store/entries.ts';
 import type { OneTimeValues } from '../store/one-time.ts';
 import type { Store } from '../store/store.ts';
@@ -36,7 +37,12 @@ export class Handover {
   }
 
   /** The code is destroyed whatever the answer. */
-  async redeem(code: string, origin: string, binding: string | undefined): Promise<Redemption> {
+  async redeem(
+    code: string,
+    origin: string,
+    binding: string | undefined,
+    oldCookie: string | undefined,
+  ): Promise<Redemption> {
     const ticket = await this.#tickets.take(code);
     if (ticket?.entry.origin !== origin) return { kind: 'gone' };
 
@@ -44,8 +50,16 @@ export class Handover {
     if (!binding || hashToken(binding) !== ticket.binding)
       return { kind: 'other-browser', returnTo };
 
+    const old = oldCookie ? await this.#entries.find(hashToken(oldCookie)) : undefined;
+    const before =
+      old?.sessionId === entry.sessionId && old.origin === origin
+        ? withBefore(old.occasion)
+        : undefined;
     const cookie = newToken();
-    const added = await this.#entries.add(hashToken(cookie), entry);
+    const added = await this.#entries.add(hashToken(cookie), {
+      ...entry,
+      occasion: { ...entry.occasion, before },
+    });
     return added ? { kind: 'entered', cookie, returnTo } : { kind: 'gone' };
   }
 }

@@ -1,5 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { liveProofs, type Occasion, SINGLE_SIGN_ON } from '../../protocol/proofs.ts';
+import {
+  hasFirstFactor,
+  liveProofs,
+  type Occasion,
+  SINGLE_SIGN_ON,
+} from '../../protocol/proofs.ts';
 import { staffProof } from '../authenticators/staff.ts';
 import type { Clock } from '../clock.ts';
 import type { StaffSettings } from '../config/authenticators.ts';
@@ -64,7 +69,7 @@ export class Sessions {
     const session = await this.#store.sessions.find(hashToken(cookie));
     const now = this.#clock();
     if (!session || !isLive(session, this.#limits, now)) return undefined;
-    if (liveProofs(session.proofs, now).length === 0) return undefined;
+    if (!hasFirstFactor(liveProofs(session.proofs, now))) return undefined;
     const account = await this.#store.accounts.findEnabled(session.login);
     return account && { cookie, session, account };
   }
@@ -100,9 +105,7 @@ export class Sessions {
       browser,
     };
     if (!current && this.#staff && now < account.verifiedUntil) {
-      const proof = staffProof(this.#staff, account, now);
-      const firstEnd = Math.max(...session.proofs.map(({ expiresAt }) => expiresAt));
-      session.proofs.push({ ...proof, expiresAt: Math.min(proof.expiresAt, firstEnd) });
+      session.proofs.push(staffProof(this.#staff, account, now));
     }
     if (!current) await this.#store.sessions.add(session);
     else if (!(await this.#store.sessions.replace(before, session))) {

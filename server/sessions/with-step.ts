@@ -10,6 +10,8 @@ const FRESH_MS = 5 * 60_000;
 export interface Step extends Omit<Proof, 'provedAt' | 'expiresAt'> {
   /** The site that the user is on the way to. */
   origin: string | undefined;
+  /** It took no keystroke, so a login that it begins is still asked to re-authenticate. */
+  ambient?: boolean | undefined;
   message?: SafeHtml | undefined;
   /** When some of its factors end, by the word of whoever checked them. */
   expiries?: Readonly<Record<string, number>> | undefined;
@@ -17,7 +19,7 @@ export interface Step extends Omit<Proof, 'provedAt' | 'expiresAt'> {
 
 export function occasionFor({ fresh }: Session, origin: string | undefined, now: number): Occasion {
   if (!fresh || fresh.origin !== (origin ?? '') || now >= fresh.until) return SINGLE_SIGN_ON;
-  return { factors: fresh.factors, began: fresh.began };
+  return { factors: fresh.factors, began: fresh.began, at: fresh.at };
 }
 
 /** A step never extends the hard limit, and a repeated one replaces its earlier proofs. */
@@ -28,11 +30,7 @@ export function withStep(
   now: number,
 ): Session {
   const live = liveProofs(session.proofs, now);
-  // A remembered device is no login by itself, so it does not outlast the factors that it joins.
-  const limit = step.device
-    ? Math.max(...live.map(({ expiresAt }) => expiresAt))
-    : session.expiresAt;
-  const proofs = proofsFrom(step, lifetimes, Math.min(limit, session.expiresAt), now);
+  const proofs = proofsFrom(step, lifetimes, session.expiresAt, now);
   const kindOf = (one: Proof): unknown => [one.method, one.factors, one.loa, !one.presence?.lease];
   const others = live.filter(
     (old) => !proofs.some((proof) => isDeepStrictEqual(kindOf(old), kindOf(proof))),
@@ -43,7 +41,8 @@ export function withStep(
     origin: step.origin ?? '',
     factors: factorSet([...earlier.factors, ...(step.sessionFactors ?? step.factors)]),
     message: step.message ?? (earlier.factors.length > 0 ? session.fresh?.message : undefined),
-    began: earlier.began || session.proofs.length === 0,
+    began: earlier.began || (session.proofs.length === 0 && !step.ambient),
+    at: now,
     until: session.fresh && earlier.factors.length > 0 ? session.fresh.until : now + FRESH_MS,
   };
   return {
@@ -65,7 +64,7 @@ function proofsFrom(
   limit: number,
   now: number,
 ): Proof[] {
-  const { method, factors, loa, presence, device, sessionFactors, expiries = {} } = step;
+  const { method, factors, loa, presence, device, sessionFactors, secondary, expiries = {} } = step;
   const endOf = (factor: string): number => {
     const configured = withImplied([factor]).map((name) => now + (lifetimes.get(name) ?? Infinity));
     return Math.min(
@@ -77,7 +76,7 @@ function proofsFrom(
   const ends = [...new Set(factors.map(endOf))].sort((a, b) => a - b);
   return ends
     .map((expiresAt, index) => ({
-      ...{ method, presence, device, provedAt: now, expiresAt },
+      ...{ method, presence, device, secondary, provedAt: now, expiresAt },
       factors:
         index === 0
           ? factors

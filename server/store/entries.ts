@@ -1,3 +1,4 @@
+import type { FactorSet } from '../../protocol/factors.ts';
 import type { Occasion, Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
@@ -12,6 +13,8 @@ export interface Entry {
   occasion: Occasion;
   /** What the login held on entering. A copied cookie does not gain from a later step-up. */
   ceiling: Strength;
+  /** What the user's record said on entering. */
+  terms?: { required: FactorSet; maxLoa: number | undefined } | undefined;
 }
 
 /** An entry, with all that a check needs from its session and account. */
@@ -46,7 +49,7 @@ export class EntryStore {
             val(cookieHash).as('cookie_hash'),
             val(entry.origin).as('origin'),
             val(JSON.stringify(entry.occasion)).as('occasion'),
-            val(JSON.stringify(entry.ceiling)).as('ceiling'),
+            val(JSON.stringify({ ...entry.ceiling, terms: entry.terms })).as('ceiling'),
             val(this.#clock()).as('created_at'),
           ])
           .where('id', '=', entry.sessionId),
@@ -68,12 +71,14 @@ export class EntryStore {
       .where('disabled', '=', 0)
       .executeTakeFirst();
     if (!row) return undefined;
+    const { terms, ...ceiling } = JSON.parse(row.ceiling);
     const proofs = await readProofs(this.#db, row.proofs);
     return {
       sessionId: row.session_id,
       origin: row.origin,
       occasion: JSON.parse(row.occasion),
-      ceiling: JSON.parse(row.ceiling),
+      ceiling,
+      terms,
       user: identityOf(membershipIn(row), proofs),
       proofs,
       lastSeenAt: row.last_seen_at,

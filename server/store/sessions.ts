@@ -120,7 +120,7 @@ export class SessionStore {
   }
 
   /** Its entries go with it, so every site is left at once. */
-  async remove({ id, login }: Session): Promise<void> {
+  async remove({ id, login }: Pick<Session, 'id' | 'login'>): Promise<void> {
     await this.#changes.about(login, (db) =>
       db.deleteFrom('sessions').where('id', '=', id).execute(),
     );

@@ -73,13 +73,14 @@ export function proofsAfter(
   const proofs = before
     .filter(({ method }) => method !== ADDED)
     .map((proof) => ({ ...proof, loa: Math.min(proof.loa, maxLoa) }));
-  // They prove nothing, so they are never recent, and do not outlast what was proved.
+  // They prove nothing, so they have no age, and do not outlast what was proved.
   const expiresAt = Math.max(...proofs.map((proof) => proof.expiresAt));
   const given = (method: string, factors: readonly string[]): Proof => ({
     method,
     factors,
     loa: 0,
-    provedAt: 0,
+    secondary: true,
+    provedAt: expiresAt,
     expiresAt,
   });
 

@@ -6,7 +6,7 @@ import { freePort, listenOnFreePort } from '../../demo/ports.ts';
 import { bindDirectly } from '../../server/authenticators/ldap/bind.ts';
 import { withConnection } from '../../server/authenticators/ldap/connection.ts';
 import { describeWith } from '../support/components.ts';
-import { startFactorCampus } from '../support/factors.ts';
+import { setRules, startFactorCampus } from '../support/factors.ts';
 import { loadOutside, SERVICE_FAILED } from '../support/outside.ts';
 import { SLAPD, SUFFIX, startSlapd } from '../support/slapd.ts';
 
@@ -87,6 +87,10 @@ describeWith(SLAPD, 'LDAP', () => {
     await campus.tap(byCard, await campus.issueCard('fresh'));
     const checked = await campus.verify(campus.site('wiki'), byCard.cookies(campus.site('wiki')));
     expect(checked.headers).toMatchObject({ 'remote-user': 'fresh', 'remote-groups': '' });
+
+    await campus.reconfigure((all) => setRules(all, 'mail', [{ groups: ['staff'] }]));
+    await byCard.go(campus.site('mail'));
+    expect((await byCard.submit({ password: SECRET })).body).toContain('You are in');
     expect(campus.logged.join()).not.toContain(SECRET);
   });
 

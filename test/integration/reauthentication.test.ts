@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { PASSWORD } from '../support/campus.ts';
 import { askedFor, MINUTE, setRules, startFactorCampus } from '../support/factors.ts';
@@ -152,4 +154,61 @@ test('session factors are asked for although the login holds them', async () => 
     factors: ['m', 'o', 'o15', 'p'],
     sessionFactors: ['o', 'o15'],
   });
+});
+
+test('a remembered device does not renew a maximum age', async () => {
+  const campus = await startFactorCampus((settings) =>
+    setRules(settings, 'records', [{ reauthenticate: ['p'], maxAge: '15m' }]),
+  );
+  const cookie = await campus.remember(await campus.withCode());
+  const visitor = await campus.loggedIn(campus.site('records'));
+  campus.advance(60 * MINUTE);
+  const { challenge } = await campus.begin(visitor, 'device');
+  await campus.complete(visitor, await campus.answer(challenge, { kind: 'device', cookie }));
+  expect(await campus.opens(visitor, 'records')).toBe(false);
+
+  // Nor does a card that was tapped for another site.
+  await visitor.go(campus.site('payroll'));
+  await campus.tap(visitor, await campus.issueCard('demo'));
+  expect(await campus.opens(visitor, 'records')).toBe(false);
+});
+
+test('wrong codes through the agent are strikes too', async () => {
+  const campus = await startFactorCampus();
+  const visitor = await campus.withCode();
+  const { challenge } = await campus.begin(visitor, 'otp');
+  const errors = [];
+  for (let tries = 0; tries < 3; tries++) {
+    errors.push(
+      (await campus.answer(challenge, { kind: 'otp', name: 'demo', code: '000000' })).error,
+    );
+  }
+  expect(errors).toEqual(['bad-proof', 'bad-proof', 'struck-out']);
+  expect(await campus.opens(visitor, 'mail')).toBe(false);
+});
+
+test('a step-up for one path does not undo the re-authentication for another', async () => {
+  const campus = await startFactorCampus((settings) =>
+    setRules(settings, 'records', [
+      { reauthenticate: ['p'] },
+      { path: '/export', factors: [['p', 'o']] },
+    ]),
+  );
+  const visitor = await campus.loggedIn(campus.site('records'));
+  await visitor.go(`${campus.site('records')}/export`);
+  await visitor.submit({ passcode: campus.totp(campus.seed) });
+  expect(await campus.opens(visitor, 'records')).toBe(true);
+});
+
+test('a login that took no keystroke is still asked for the password', async () => {
+  const secret = 'a'.repeat(64);
+  const campus = await startFactorCampus((settings, { folder }) => {
+    writeFileSync(join(folder, 'front.secret'), secret);
+    settings.authenticators.front = { secretFile: 'front.secret', grants: ['p'], automatic: true };
+  });
+  const visitor = campus.visitor({ 'tapgate-front-secret': secret, 'tapgate-front-user': 'demo' });
+  expect(askedFor(await visitor.go(campus.site('records')))).toEqual(['password']);
+  expect(await visitor.whoami(campus.site('wiki'))).toMatchObject({ factors: ['p'] });
+  await visitor.go(`${campus.url}/login/front?return=${campus.site('records')}/`);
+  expect(await visitor.whoami(campus.site('records'))).toBeUndefined();
 });

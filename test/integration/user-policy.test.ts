@@ -19,6 +19,27 @@ describe('factors expire one by one', () => {
     expect(askedFor(await visitor.go(campus.site('mail')))).toEqual(['passcode']);
   });
 
+  test('and a code is no login once the password has gone', async () => {
+    const campus = await startFactorCampus(
+      (settings) => (settings.sessions = { factors: { p: '20m' } }),
+    );
+    const visitor = await campus.withCode();
+    await visitor.go(campus.site('wiki'));
+    campus.advance(20 * MINUTE);
+    expect(await visitor.whoami(campus.site('wiki'))).toBeUndefined();
+  });
+
+  test('and a site closes when one goes that the user’s record requires', async () => {
+    const campus = await startFactorCampus(
+      (settings) => (settings.sessions = { factors: { o: '10m' } }),
+    );
+    await setPolicy(campus, '--require', 'o');
+    const visitor = await campus.withCode();
+    expect(await visitor.whoami(campus.site('wiki'))).toBeDefined();
+    campus.advance(10 * MINUTE);
+    expect(await campus.opens(visitor, 'wiki')).toBe(false);
+  });
+
   test('and a remembered device does not outlast the password', async () => {
     const campus = await startFactorCampus(
       (settings) => (settings.sessions = { factors: { p: '20m' } }),
@@ -34,7 +55,7 @@ describe('random multifactor', () => {
   const start = (percent) =>
     startFactorCampus((settings) => {
       settings.randomMultifactorPercent = percent;
-      setRules(settings, 'records', [{ factors: [['p', 'rm']] }]);
+      setRules(settings, 'records', [{ factors: [['p', 'rm']], maxAge: '15m' }]);
     });
 
   test('lets in a user whom it does not pick, with rm and without m', async () => {

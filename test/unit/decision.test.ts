@@ -31,6 +31,7 @@ const worth = {
 const proof = fc.record({
   ...worth,
   method: fc.constant('earlier'),
+  secondary: fc.boolean(),
   provedAt: fc.constantFrom(20, 45),
   expiresAt: fc.constantFrom(NOW, 60, 100),
   presence: fc.constantFrom(undefined, { until: NOW }, { until: 58 }),
@@ -42,7 +43,7 @@ const subject = fc.record({
   user: perhaps(fc.constant({ login: 'demo', groups: [] })),
   proofs: fc.array(proof, { maxLength: 3 }),
   occasion: fc
-    .record({ factors: factors(0), began: fc.boolean() })
+    .record({ factors: factors(0), began: fc.boolean(), at: fc.constantFrom(45, NOW) })
     .filter((one) => one.factors.length || !one.began),
   offers,
   suffix: perhaps(fc.constant('-junk')),
@@ -97,7 +98,7 @@ test('doing what any route asks, as a session records it, ends in allow', () => 
 test('a decision stands until the next change that is foreseen', () =>
   fc.assert(
     fc.property(requirement, subject, (needs, who) => {
-      const last = Math.min(nextChange(needs, who.proofs, NOW), 200) - 1;
+      const last = Math.min(nextChange(needs, who, NOW), 200) - 1;
       expect(decide(needs, who, last)).toEqual(decide(needs, who, NOW));
     }),
     RUNS,

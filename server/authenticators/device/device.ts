@@ -17,7 +17,9 @@ export function deviceAuthenticator(devices: RememberedDevices): Authenticator {
       const cookie = browserCookie && setting?.deviceCookie;
       const here = cookie ? known.find(({ id }) => id === deviceIdOf(cookie)) : undefined;
       const byAgent = known.some(({ holder }) => holder === 'agent');
-      return here || byAgent ? [{ factors: here?.factors ?? ['d'], loa, byAgent }] : [];
+      return here || byAgent
+        ? [{ factors: here?.factors ?? ['d'], sessionFactors: ['d'], loa, byAgent }]
+        : [];
     },
 
     agent: {

@@ -42,7 +42,7 @@ export async function loadLdap(config: Config, settings: LdapSettings): Promise<
     method: 'ldap',
     label: 'Password',
     secondary: false,
-    offers: async () => [worth],
+    offers: async () => [{ ...worth, givesGroups: settings.groups !== undefined }],
     typed: {
       ...PASSWORD_FORM,
       async verify({ login }, { password = '' }) {
