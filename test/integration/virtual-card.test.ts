@@ -239,11 +239,9 @@ describeWith({ ...openSc, SoftHSM: findSoftHsm() }, 'a SoftHSM token', () => {
 
   test('joins the tokens in its own folder and no others', async () => {
     const folder = scratchFolder();
-    const [shared, alone] = await Promise.all([
-      create(folder, 'First', p256),
-      create(scratchFolder(), 'Alone', p256),
-      create(folder, 'Second', p256),
-    ]);
+    const shared = await create(folder, 'First', p256);
+    const alone = await create(scratchFolder(), 'Alone', p256);
+    await create(folder, 'Second', p256);
     const labels = async (token: Target) =>
       (await pkcs11Tool(token, '-L')).output.match(/(?<=token label +: )\w+/g)?.sort();
     expect(await labels(shared)).toEqual(['First', 'Second']);
