@@ -3,6 +3,8 @@ import { authenticators } from './authenticators.ts';
 import { branding } from './branding.ts';
 import { BASIC_TYPES } from './otp.ts';
 import { requireOwnHosts, sites } from './sites.ts';
+import { cosign } from './cosign.ts';
+import { hub } from './hub.ts';
 import { userinfo } from './userinfo.ts';
 import * as value from './values.ts';
 
@@ -13,12 +15,7 @@ export const configSchema = value
     version: z.literal(1, 'Write "version: 1", the only format that this release reads.'),
     name: value.displayName,
     url: value.origin,
-    listen: value
-      .section({
-        host: z.string('Write an address, such as 127.0.0.1.').default('127.0.0.1'),
-        port: value.wholeNumber(1, 65_535).default(8400),
-      })
-      .prefault({}),
+    listen: value.listen(8400),
     tls: value.section({ certificate: value.file, key: value.file }).optional(),
     trustedProxies: value.list(value.network, '[127.0.0.1]').default([]),
     database: value.file
@@ -63,6 +60,8 @@ export const configSchema = value
         tokens: value.list(value.oneOf(...BASIC_TYPES), '[app, key]').default([...BASIC_TYPES]),
       })
       .prefault({}),
+    cosign: cosign.optional(),
+    hub: hub.optional(),
     sites: sites.prefault([]),
   })
   .refine(({ url, tls }) => !tls || url.startsWith('https:'), {

@@ -116,3 +116,10 @@ export const file = parsed(
   (text) => text || undefined,
   'Write the path of a file; a relative one starts from the folder of this file.',
 );
+
+export function listen(port: number): z.ZodType<{ host: string; port: number }> {
+  return section({
+    host: z.string('Write an address, such as 127.0.0.1.').default('127.0.0.1'),
+    port: wholeNumber(1, 65_535).default(port),
+  }).prefault({});
+}
