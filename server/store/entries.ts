@@ -14,13 +14,17 @@ export interface Entry {
   /** What the login held on entering. A copied cookie does not gain from a later step-up. */
   ceiling: Strength;
   /** What the user's record said on entering. */
-  terms?: { required: FactorSet; maxLoa: number | undefined } | undefined;
+  terms?:
+    | { required: FactorSet; maxLoa: number | undefined; address?: string | undefined }
+    | undefined;
 }
 
 /** An entry, with all that a check needs from its session and account. */
 export interface LiveEntry extends Entry {
   user: Identity;
   proofs: Proof[];
+  /** Where the session's last step came from. */
+  address: string;
   lastSeenAt: number;
   expiresAt: number;
 }
@@ -65,7 +69,7 @@ export class EntryStore {
       .innerJoin('sessions', 'sessions.id', 'entries.session_id')
       .innerJoin('accounts', 'accounts.login', 'sessions.login')
       .select(['session_id', 'origin', 'occasion', 'ceiling'])
-      .select(['proofs', 'last_seen_at', 'expires_at', 'accounts.login'])
+      .select(['proofs', 'address', 'last_seen_at', 'expires_at', 'accounts.login'])
       .select(['group_names', 'outside_groups', 'guest'])
       .where('entries.cookie_hash', '=', cookieHash)
       .where('disabled', '=', 0)
@@ -81,6 +85,7 @@ export class EntryStore {
       terms,
       user: identityOf(membershipIn(row), proofs),
       proofs,
+      address: row.address,
       lastSeenAt: row.last_seen_at,
       expiresAt: row.expires_at,
     };

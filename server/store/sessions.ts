@@ -57,6 +57,10 @@ export class SessionStore {
     return row && toSession(this.#db, row);
   }
 
+  async withId(id: string): Promise<Session | undefined> {
+    return (await this.#where('id', id))[0];
+  }
+
   withFlow(flowHash: string): Promise<Session[]> {
     return this.#where('flow_hash', flowHash);
   }
@@ -132,7 +136,7 @@ export class SessionStore {
     );
   }
 
-  async #where(column: 'flow_hash' | 'login', value: string): Promise<Session[]> {
+  async #where(column: 'id' | 'flow_hash' | 'login', value: string): Promise<Session[]> {
     const query = this.#db.selectFrom('sessions').selectAll().where(column, '=', value);
     const rows = await query.orderBy('created_at', 'desc').execute();
     return Promise.all(rows.map((row) => toSession(this.#db, row)));

@@ -7,6 +7,7 @@ import { EntryStore } from './entries.ts';
 import { HistoryStore } from './history.ts';
 import { ImportStore } from './imports.ts';
 import { LeaseStore } from './leases.ts';
+import { MarkedEntryStore } from './marked-entries.ts';
 import { migrate } from './migrate.ts';
 import { OneTimeStore } from './one-time.ts';
 import { OtpTokenStore } from './otp-tokens.ts';
@@ -15,6 +16,7 @@ import { SessionStore } from './sessions.ts';
 import { openSqlite } from './sqlite.ts';
 import type { Database } from './tables.ts';
 import { ThrottleStore } from './throttles.ts';
+import { TicketStore } from './tickets.ts';
 
 /** All that the server keeps. No SQL is written outside this folder. */
 export interface Store {
@@ -28,6 +30,8 @@ export interface Store {
   imports: ImportStore;
   sessions: SessionStore;
   entries: EntryStore;
+  markedEntries: MarkedEntryStore;
+  tickets: TicketStore;
   oneTime: OneTimeStore;
   throttles: ThrottleStore;
   changes: ChangeFeed;
@@ -57,6 +61,8 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
     imports: new ImportStore(db, clock),
     sessions: new SessionStore(db, changes),
     entries: new EntryStore(db, clock),
+    markedEntries: new MarkedEntryStore(db, changes, clock),
+    tickets: new TicketStore(db),
     oneTime: new OneTimeStore(db, clock),
     throttles: new ThrottleStore(db, clock),
     changes,
@@ -67,6 +73,7 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
 
 const EXPIRING = [
   'sessions',
+  'cookie_marks',
   'leases',
   'devices',
   'login_history',

@@ -89,6 +89,8 @@ export interface Tables {
     ceiling: string;
     created_at: number;
   };
+  cookie_marks: { hash: string; expires_at: number };
+  tickets: { session_id: string; sealed: string };
   one_time_values: { hash: string; purpose: string; content: string; expires_at: number };
   throttles: { key: string; count: number; expires_at: number };
   changes: { id: Generated<number>; login: string; expires_at: number };

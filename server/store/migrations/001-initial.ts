@@ -101,6 +101,16 @@ export async function initial({ schema }: Database): Promise<void> {
       .addColumn('ceiling', 'text', required)
       .addColumn('created_at', 'bigint', required),
     schema
+      .createTable('cookie_marks')
+      .addColumn('hash', 'text', key)
+      .addColumn('expires_at', 'bigint', required),
+    schema
+      .createTable('tickets')
+      .addColumn('session_id', 'text', (column) =>
+        key(column).references('sessions.id').onDelete('cascade'),
+      )
+      .addColumn('sealed', 'text', required),
+    schema
       .createTable('leases')
       .addColumn('hash', 'text', key)
       .addColumn('login', 'text', owner)
@@ -141,6 +151,7 @@ export async function initial({ schema }: Database): Promise<void> {
     ['sessions', 'flow_hash'],
     ['sessions', 'expires_at'],
     ['entries', 'session_id'],
+    ['cookie_marks', 'expires_at'],
     ['one_time_values', 'expires_at'],
     ['throttles', 'expires_at'],
   ] as const;

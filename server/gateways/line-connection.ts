@@ -1,0 +1,184 @@
+import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import type { Logger } from 'pino';
+import { LineBuffer } from './line-buffer.ts';
+import type { Answer, Fault, LineSession, Reply } from './line-session.ts';
+
+/** After so many lines in one piece, other clients get their turn. */
+const LINES_PER_TURN = 64;
+
+/** Closing on unread input resets the connection, which could cost the client our last line. */
+const LINGER_MS = 500;
+
+export interface ConnectionRules {
+  maxLineBytes: number;
+  idleMs: number;
+  stallMs: number;
+  newline: string;
+  log: Logger;
+  /** Absent without TLS. It never settles if the handshake fails, but the socket then closes. */
+  handshake: ((socket: Socket) => Promise<TLSSocket>) | undefined;
+}
+
+/** One client. Nothing is read while a reply is being made or lies unsent, which bounds its memory. */
+export class LineConnection {
+  readonly #session: LineSession;
+  readonly #rules: ConnectionRules;
+  readonly #input: LineBuffer;
+  readonly #openedAt = performance.now();
+  #socket: Socket;
+  #state: 'reading' | 'waiting' | 'closing' = 'reading';
+  #expected: { bytes?: number; next: Answer } | undefined;
+  #handshakeDue: boolean;
+  #inputEnded = false;
+  /** When it last finished a request, or began one after a rest. */
+  #progressAt = this.#openedAt;
+
+  constructor(socket: Socket, session: LineSession, rules: ConnectionRules) {
+    this.#socket = socket;
+    this.#session = session;
+    this.#rules = rules;
+    this.#input = new LineBuffer(rules.maxLineBytes);
+    this.#handshakeDue = rules.handshake !== undefined;
+  }
+
+  start(tlsFirst: boolean): void {
+    const { greeting } = this.#session;
+    const greet = (): Reply => greeting ?? { kind: 'silence' };
+    if (tlsFirst) return this.#await(this.#secure(greet));
+    this.#listen();
+    this.#perform(greet());
+  }
+
+  /** How long it has been here without finishing a handshake that it owes. */
+  strangerFor(now: number): number {
+    return this.#handshakeDue ? now - this.#openedAt : 0;
+  }
+
+  isOverdue(now: number): boolean {
+    const { idleMs, stallMs } = this.#rules;
+    const resting = this.#state === 'reading' && this.#input.size === 0 && !this.#expected;
+    const limit = resting ? idleMs : stallMs;
+    return this.strangerFor(now) > stallMs || now - this.#progressAt > limit;
+  }
+
+  destroy(): void {
+    this.#state = 'closing';
+    this.#socket.destroy();
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (this.#state === 'closing') return;
+    if (this.#input.size === 0) this.#progressAt = performance.now();
+    this.#input.add(chunk);
+    this.#work();
+  };
+
+  readonly #onEnd = (): void => {
+    this.#inputEnded = true;
+    this.#work();
+  };
+
+  #listen(): void {
+    this.#socket.on('data', this.#onData).on('end', this.#onEnd);
+  }
+
+  #work(): void {
+    for (let done = 0; this.#state === 'reading'; done++) {
+      if (this.#socket.writableNeedDrain) return this.#hold((go) => this.#socket.once('drain', go));
+      if (done === LINES_PER_TURN) return this.#hold(setImmediate);
+
+      const { bytes, next } = this.#expected ?? {};
+      const input = bytes === undefined ? this.#input.line() : this.#input.block(bytes);
+      if (!input) return this.#inputEnded ? this.#close() : undefined;
+      if (input.kind === 'fault') return this.#refuse(input.fault);
+      this.#expected = undefined;
+      if (this.#input.size > 0) this.#progressAt = performance.now();
+      try {
+        const reply = next ? next(input.text) : this.#session.answer(input.text);
+        if (reply instanceof Promise) this.#await(reply);
+        else this.#perform(reply);
+      } catch (error) {
+        this.#fail(error);
+      }
+    }
+  }
+
+  #perform(reply: Reply): void {
+    if (typeof reply === 'string') return this.#send(reply);
+    switch (reply.kind) {
+      case 'close':
+        return this.#close(reply.line);
+      case 'read':
+        this.#expected = reply;
+        return this.#send(reply.line);
+      case 'start-tls':
+        return this.#await(this.#secure(reply.next, reply.line));
+      case 'silence':
+        return;
+    }
+  }
+
+  #hold(until: (go: () => void) => void): void {
+    this.#state = 'waiting';
+    this.#socket.pause();
+    until(() => this.#carryOn({ kind: 'silence' }));
+  }
+
+  /** The store's promises settle without a turn of the event loop, so one is given here. */
+  #await(pending: Promise<Reply>): void {
+    this.#state = 'waiting';
+    this.#socket.pause();
+    pending.then(
+      (reply) => setImmediate(() => this.#carryOn(reply)),
+      (error) => this.#fail(error),
+    );
+  }
+
+  #carryOn(reply: Reply): void {
+    if (this.#state === 'closing' || this.#socket.destroyed) return;
+    this.#state = 'reading';
+    this.#socket.resume();
+    this.#perform(reply);
+    this.#work();
+  }
+
+  /** Anyone on the path could have written what came before the handshake, so it is dropped. */
+  async #secure(next: Answer, goAhead?: string): Promise<Reply> {
+    const { handshake, newline } = this.#rules;
+    if (!handshake || !this.#handshakeDue) throw new Error('TLS cannot be started here');
+    const plain = this.#socket.off('data', this.#onData).off('end', this.#onEnd);
+    if (goAhead) await new Promise((sent) => plain.write(goAhead + newline, sent));
+    if (plain.destroyed) return { kind: 'silence' };
+    this.#input.clear();
+
+    const secure = await handshake(plain);
+    this.#socket = secure.on('error', () => this.destroy()).pause();
+    this.#handshakeDue = false;
+    this.#listen();
+    const name = secure.getPeerCertificate()?.subject?.CN;
+    return next(typeof name === 'string' ? name : '');
+  }
+
+  #send(line: string | undefined): void {
+    if (line !== undefined) this.#socket.write(line + this.#rules.newline, 'latin1');
+  }
+
+  #fail(error: unknown): void {
+    if (this.#state === 'closing') return;
+    this.#rules.log.error({ err: error }, 'could not answer a line');
+    this.#refuse('failed');
+  }
+
+  #refuse(fault: Fault): void {
+    this.#close(this.#session.refusal(fault));
+  }
+
+  #close(line?: string): void {
+    this.#state = 'closing';
+    this.#input.clear();
+    this.#send(line);
+    const socket = this.#socket.end().resume();
+    setTimeout(() => socket.destroy(), LINGER_MS).unref();
+  }
+}
