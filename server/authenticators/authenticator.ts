@@ -66,6 +66,8 @@ export interface Passed extends Strength {
   expiries?: Readonly<Record<string, number>>;
   /** To be shown before the user goes on. */
   message?: SafeHtml | undefined;
+  /** A Kerberos ticket cache, to keep for as long as the session. */
+  sealedTicket?: string | undefined;
   /** Factors to keep in this browser for later logins. */
   persistent?: { factors: FactorSet; expiresAt: number | undefined } | undefined;
 }

@@ -45,9 +45,12 @@ export class LineConnection {
   start(tlsFirst: boolean): void {
     const { greeting } = this.#session;
     const greet = (): Reply => greeting ?? { kind: 'silence' };
-    if (tlsFirst) return this.#await(this.#secure(greet));
-    this.#listen();
-    this.#perform(greet());
+    if (tlsFirst) {
+      this.#await(this.#secure(greet));
+    } else {
+      this.#listen();
+      this.#perform(greet());
+    }
   }
 
   /** How long it has been here without finishing a handshake that it owes. */
@@ -85,37 +88,41 @@ export class LineConnection {
 
   #work(): void {
     for (let done = 0; this.#state === 'reading'; done++) {
-      if (this.#socket.writableNeedDrain) return this.#hold((go) => this.#socket.once('drain', go));
-      if (done === LINES_PER_TURN) return this.#hold(setImmediate);
-
-      const { bytes, next } = this.#expected ?? {};
-      const input = bytes === undefined ? this.#input.line() : this.#input.block(bytes);
-      if (!input) return this.#inputEnded ? this.#close() : undefined;
-      if (input.kind === 'fault') return this.#refuse(input.fault);
-      this.#expected = undefined;
-      if (this.#input.size > 0) this.#progressAt = performance.now();
-      try {
-        const reply = next ? next(input.text) : this.#session.answer(input.text);
-        if (reply instanceof Promise) this.#await(reply);
-        else this.#perform(reply);
-      } catch (error) {
-        this.#fail(error);
-      }
+      if (this.#socket.writableNeedDrain) this.#hold((go) => this.#socket.once('drain', go));
+      else if (done === LINES_PER_TURN) this.#hold(setImmediate);
+      else if (!this.#answerNext()) return;
     }
   }
 
+  /** False if there is no whole request yet. */
+  #answerNext(): boolean {
+    const expected = this.#expected;
+    const input =
+      expected?.bytes === undefined ? this.#input.line() : this.#input.block(expected.bytes);
+    if (input?.kind !== 'text') {
+      if (input) this.#refuse(input.fault);
+      else if (this.#inputEnded) this.#close();
+      return false;
+    }
+    this.#expected = undefined;
+    if (this.#input.size > 0) this.#progressAt = performance.now();
+    try {
+      const reply = expected ? expected.next(input.text) : this.#session.answer(input.text);
+      if (reply instanceof Promise) this.#await(reply);
+      else this.#perform(reply);
+    } catch (error) {
+      this.#fail(error);
+    }
+    return true;
+  }
+
   #perform(reply: Reply): void {
-    if (typeof reply === 'string') return this.#send(reply);
-    switch (reply.kind) {
-      case 'close':
-        return this.#close(reply.line);
-      case 'read':
-        this.#expected = reply;
-        return this.#send(reply.line);
-      case 'start-tls':
-        return this.#await(this.#secure(reply.next, reply.line));
-      case 'silence':
-        return;
+    if (typeof reply === 'string') this.#send(reply);
+    else if (reply.kind === 'close') this.#close(reply.line);
+    else if (reply.kind === 'start-tls') this.#await(this.#secure(reply.next, reply.line));
+    else if (reply.kind === 'read') {
+      this.#expected = reply;
+      this.#send(reply.line);
     }
   }
 

@@ -54,7 +54,9 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
   function makeRoom(): void {
     const now = performance.now();
     for (const connection of connections) {
-      if (connection.strangerFor(now) > STRANGER_MS) return drop(connection);
+      if (connection.strangerFor(now) <= STRANGER_MS) continue;
+      drop(connection);
+      return;
     }
   }
 

@@ -9,10 +9,14 @@ import type { Visit } from './visit.ts';
 /** What follows from one step of a login: for the session, the log and the user's history. */
 export class Steps {
   readonly #sessions: Sessions;
-  readonly #store: Pick<Store, 'history' | 'accounts'>;
+  readonly #store: Pick<Store, 'history' | 'accounts' | 'tickets'>;
   readonly #log: Logger;
 
-  constructor(sessions: Sessions, store: Pick<Store, 'history' | 'accounts'>, log: Logger) {
+  constructor(
+    sessions: Sessions,
+    store: Pick<Store, 'history' | 'accounts' | 'tickets'>,
+    log: Logger,
+  ) {
     this.#sessions = sessions;
     this.#store = store;
     this.#log = log;
@@ -37,7 +41,9 @@ export class Steps {
     const account = checked ?? (outside ? await accounts.find(login) : undefined);
     if (!account || account.disabled || (outside && account.guest)) return undefined;
     if (groups) await accounts.setOutsideGroups(login, method, groups);
-    return this.passed(visit, { ...passed, account });
+    const next = await this.passed(visit, { ...passed, account });
+    if (passed.sealedTicket) await this.#store.tickets.keep(next.session.id, passed.sealedTicket);
+    return next;
   }
 
   async passed(visit: Visit, step: Omit<Step, 'origin'> & { account: Account }): Promise<Login> {

@@ -95,7 +95,7 @@ export class Sessions {
     if (current && current.account.login !== account.login) throw new Refusal('other-user');
 
     const cookie = newToken();
-    const before = current?.session ?? this.#emptySession(account.login);
+    const before = current?.session ?? this.empty(account.login);
     const hashes = { cookieHash: hashToken(cookie), flowHash: hashToken(flow) };
     const now = this.#clock();
     const session = {
@@ -137,7 +137,8 @@ export class Sessions {
     return this.#store.sessions.remove(session);
   }
 
-  #emptySession(login: string): Session {
+  /** A session that has proved nothing, and is not stored. */
+  empty(login: string): Session {
     const now = this.#clock();
     return {
       id: randomUUID(),

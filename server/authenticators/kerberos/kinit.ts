@@ -18,16 +18,23 @@ const WRONG = new RegExp(
 /** It offers the change only once the old password has proved right. */
 const EXPIRED = /^Password expired\./m;
 
-/** Puts a short-lived ticket in the cache that `env` names. That alone proves nothing. */
+/**
+ * Puts a ticket in the cache that `env` names. That alone proves nothing. It is short-lived and
+ * cannot be forwarded, unless it is to be kept for `keepMs`.
+ */
 export async function kinit(
   principal: string,
   password: string,
   { env, timeout }: { env: NodeJS.ProcessEnv; timeout: number },
+  keepMs?: number,
 ): Promise<'ticket' | 'wrong' | 'expired'> {
-  const { status, stdout, stderr } = await runProgram(
-    ['kinit', '-l', '10m', '-F', '-P', '--', principal],
-    { input: `${password}\n`, env: { ...env, LC_ALL: 'C' }, timeout, maxOutput: 16 * 1024 },
-  );
+  const terms = keepMs ? ['-l', `${Math.ceil(keepMs / 1000)}s`, '-f'] : ['-l', '10m', '-F'];
+  const { status, stdout, stderr } = await runProgram(['kinit', ...terms, '-P', '--', principal], {
+    input: `${password}\n`,
+    env: { ...env, LC_ALL: 'C' },
+    timeout,
+    maxOutput: 16 * 1024,
+  });
   if (status === 0) return 'ticket';
   if (EXPIRED.test(stdout.toString())) return 'expired';
   const complaint = stderr.toString().trim();

@@ -1,0 +1,11 @@
+import type { Sealer } from '../../sealer.ts';
+
+const contextOf = (login: string): string => `ticket:${login}`;
+
+export function sealTicket(sealer: Sealer, login: string, cache: Uint8Array): string {
+  return sealer.seal(cache, contextOf(login));
+}
+
+export function openTicket(sealer: Sealer, login: string, sealed: string): Buffer {
+  return sealer.open(sealed, contextOf(login));
+}

@@ -1,0 +1,67 @@
+import { X509Certificate } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { createSecureContext } from 'node:tls';
+import { messageOf } from '../../../protocol/text.ts';
+import type { Config } from '../../config/config.ts';
+import type { CosignSettings } from '../../config/cosign.ts';
+import { type LineServer, type LineTls, startLineServer } from '../line-server.ts';
+import { Conversation } from './conversation.ts';
+import { CosignCookies } from './cookies.ts';
+import { Lookup } from './lookup.ts';
+import type { DaemonParts } from './parts.ts';
+
+const MAX_LINE_BYTES = 4096;
+
+/** A filter keeps its connection between requests, and makes another when it finds it closed. */
+const IDLE_MS = 10 * 60_000;
+
+export type CosignDaemon = (parts: DaemonParts) => Promise<LineServer>;
+
+/** Reads the daemon's files, and gives the means to start it. Undefined if none is configured. */
+export async function loadCosignDaemon(config: Config): Promise<CosignDaemon | undefined> {
+  const settings = config.cosign;
+  if (!settings) return undefined;
+  const tls = await loadTls(config, settings.tls);
+
+  return (lent) => {
+    const parts = {
+      ...lent,
+      settings,
+      limits: config.sessions,
+      cookies: new CosignCookies(lent.store, lent.clock),
+      lookup: new Lookup(lent, config.factorSuffix),
+    };
+    return config.using(['cosign', 'listen'], () =>
+      startLineServer({
+        listen: settings.listen,
+        tls,
+        maxConnections: settings.maxConnections,
+        maxLineBytes: MAX_LINE_BYTES,
+        idleMs: IDLE_MS,
+        log: lent.log,
+        serve: ({ address }) => new Conversation(parts, address),
+      }),
+    );
+  };
+}
+
+async function loadTls(config: Config, files: CosignSettings['tls']): Promise<LineTls> {
+  const read = (key: keyof typeof files): Promise<Buffer> =>
+    config.using(['cosign', 'tls', key], () => readFile(config.resolve(files[key])));
+  const pair = { cert: await read('certificate'), key: await read('key') };
+  const ca = await read('clientCa');
+
+  const check = (key: string[], fix: string, parse: () => unknown): Promise<void> =>
+    config.using(['cosign', 'tls', ...key], () => {
+      try {
+        parse();
+      } catch (error) {
+        throw new Error(`${fix} (${messageOf(error)}).`);
+      }
+    });
+  await check([], 'Give a PEM certificate and its unencrypted key', () =>
+    createSecureContext(pair),
+  );
+  await check(['clientCa'], 'Give certificates in PEM', () => new X509Certificate(ca.toString()));
+  return { ...pair, ca, onRequest: true };
+}
