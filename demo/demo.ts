@@ -9,6 +9,7 @@ import { SERVER_HEADER } from '../protocol/login-prompt.ts';
 import { credentialIssuer, USUAL_TOTP } from '../protocol/oath.ts';
 import { startServer } from '../server/server.ts';
 import { type ProvidedCard, provideCard } from './card/index.ts';
+import { createOlderServers, type OlderServers } from './older-servers.ts';
 import { addUser, createOrganisation } from './organisation.ts';
 import { freePort, listenOnFreePort } from './ports.ts';
 import { readerPage } from './reader-page.tsx';
@@ -16,7 +17,7 @@ import { sampleProxy } from './sample-proxy.ts';
 import { SAMPLE_SITES } from './sample-sites.ts';
 
 /** The content of demo.json. */
-export interface Manifest {
+export interface Manifest extends OlderServers {
   login: string;
   user: { login: string; password: string; pin: string; otpauth: string };
   /** A page that takes the virtual card out of its reader. Absent with a SoftHSM token. */
@@ -54,9 +55,11 @@ export async function startDemo(folder: string): Promise<Demo> {
     const sites = createServer();
     cleanUps.push(() => sites.close().closeAllConnections());
     const sitePort = await listenOnFreePort(sites);
+    const older = await createOlderServers(state, sitePort);
     const { config, issueCard } = await createOrganisation(state, {
       loginPort: await freePort(),
       sitePort,
+      settings: older.settings,
     });
 
     const login = 'demo';
@@ -103,6 +106,7 @@ export async function startDemo(folder: string): Promise<Demo> {
       ),
       // Electron, and GLib inside OpenSC, would otherwise make a cache in the user's home.
       env: { TAPGATE_AGENT_DIR: agentFolder, XDG_CACHE_HOME: join(state, 'cache'), ...card.env },
+      ...older.manifest,
     };
     const announce = async (): Promise<string> => {
       const draft = join(state, 'demo.json');

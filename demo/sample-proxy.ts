@@ -11,6 +11,7 @@ export function sampleProxy(login: string): RequestListener {
       'x-forwarded-proto': 'http',
       'x-forwarded-host': host,
       'x-forwarded-uri': request.url,
+      'x-forwarded-for': request.headers['x-forwarded-for'] ?? request.socket.remoteAddress,
       'x-forwarded-method': request.method,
     };
     get(verify, { headers }, (verdict) => {

@@ -12,6 +12,8 @@ export interface Identity {
 export interface Audience {
   users: readonly string[];
   groups: readonly string[];
+  /** More users, from a file that may change while the server runs. */
+  listed?: { file: string; users: ReadonlySet<string> } | undefined;
 }
 
 export interface Requirement {
@@ -29,6 +31,8 @@ export interface Requirement {
   /** A user who was already logged in must prove these again on the way to this site. */
   reauthenticate?: FactorSet;
   membersOnly?: boolean;
+  /** A site's cookie works only from the network address to which it was given. */
+  sameAddress?: boolean;
 }
 
 export const ANY_LOGIN: Requirement = { factors: [[]], loa: 0, audiences: [] };
@@ -43,6 +47,7 @@ export function both(a: Requirement, b: Requirement): Requirement {
     reauthenticate:
       (a.reauthenticate ?? b.reauthenticate) &&
       factorSet([...(a.reauthenticate ?? []), ...(b.reauthenticate ?? [])]),
+    sameAddress: a.sameAddress || b.sameAddress,
     membersOnly: a.membersOnly || b.membersOnly,
     loa: Math.max(a.loa, b.loa),
     audiences: [...a.audiences, ...b.audiences],
@@ -85,7 +90,9 @@ export function isStrongEnough(requirement: Requirement, held: Strength, suffix?
 export function admits(requirement: Requirement, user: Identity): boolean {
   if (user.guest && requirement.membersOnly) return false;
   return requirement.audiences.every(
-    ({ users, groups }) =>
-      users.includes(user.login) || groups.some((group) => user.groups.includes(group)),
+    ({ users, groups, listed }) =>
+      users.includes(user.login) ||
+      listed?.users.has(user.login) ||
+      groups.some((group) => user.groups.includes(group)),
   );
 }

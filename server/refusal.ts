@@ -35,7 +35,7 @@ const NOTICES = {
   'forwarded-headers-missing': notice(
     400,
     'The proxy is not set up',
-    'It must send X-Forwarded-Proto, X-Forwarded-Host and X-Forwarded-Uri with each check.',
+    'It must send X-Forwarded-Proto, X-Forwarded-Host, X-Forwarded-Uri and X-Forwarded-For with each check.',
   ),
   'unknown-site': notice(
     400,
@@ -124,6 +124,11 @@ const NOTICES = {
     403,
     'You have been logged out',
     'There were too many wrong tries, so this login has ended, at every site that it had entered.',
+  ),
+  loop: notice(
+    429,
+    'The site keeps sending you back',
+    'This looks like a redirect loop. Check that the site may set cookies, or tell the people who run it.',
   ),
   'lease-gone': notice(410, 'That login has ended', START_AGAIN),
   'not-sent': notice(

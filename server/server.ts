@@ -4,6 +4,9 @@ import { Chores } from './chores.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { ForwardAuth } from './gateways/forward-auth.ts';
+import { HubCookies } from './gateways/hub/hub-cookies.ts';
+import { startHubService } from './gateways/hub/service.ts';
+import type { LineServer } from './gateways/line-server.ts';
 import { verifyRoute } from './gateways/verify-route.ts';
 import { addressTest } from './http/addresses.ts';
 import { createApp } from './http/app.ts';
@@ -35,6 +38,11 @@ export async function startServer(
   const sessions = new Sessions(store, config.sessions, clock, config.authenticators.staff);
   const cache = new EntryCache(store, config.sessions, clock);
   const handover = new Handover(store);
+  const { hub } = config;
+  const { sealer } = resources;
+  const hubCookies =
+    hub && new HubCookies({ ...basics, settings: hub, entries: store.entries, cache, sealer });
+
   const front = new Front(config, sessions, resources.looks);
   const isTrustedProxy = addressTest(config.trustedProxies);
   const verify = verifyRoute(new ForwardAuth({ ...basics, cache, handover }), isTrustedProxy, log);
@@ -46,10 +54,20 @@ export async function startServer(
     front,
     log,
   });
-  await addPages(app, { ...basics, resources, sessions, handover, front, isTrustedProxy });
+  await addPages(app, {
+    ...basics,
+    resources,
+    sessions,
+    handover,
+    hubCookies,
+    front,
+    isTrustedProxy,
+  });
 
   const chores = new Chores(log);
+  const daemons: LineServer[] = [];
   const close = async (): Promise<void> => {
+    await Promise.all(daemons.map((daemon) => daemon.close()));
     const deadline = setTimeout(() => app.server.closeAllConnections(), GRACE_MS);
     await app.close();
     clearTimeout(deadline);
@@ -62,6 +80,18 @@ export async function startServer(
 
   try {
     await cache.sync();
+    if (resources.cosignDaemon)
+      daemons.push(await resources.cosignDaemon({ ...basics, cache, sessions, sealer }));
+    for (const [key, tls] of [
+      ['listen', resources.hubTls],
+      ['plainText', undefined],
+    ] as const) {
+      const listen = hub?.[key];
+      if (!listen || !hubCookies) continue;
+      daemons.push(
+        await config.using(['hub', key], () => startHubService(listen, tls, hubCookies, log)),
+      );
+    }
     await config.using(['listen'], () =>
       app.listen(config.listen).catch((error) => {
         throw new Error(`Cannot listen here (${messageOf(error)}). Choose another host or port.`);
@@ -74,6 +104,7 @@ export async function startServer(
 
   chores.every(250, 'keep the session cache current', () => cache.sync());
   chores.every(60_000, 'delete expired rows', () => store.sweep());
+  chores.every(2000, 'read a file of users', resources.refreshUserFiles);
   chores.every(5000, 'reload CRLs', async () => {
     for (const problem of (await resources.cardTrust?.refresh()) ?? []) log.error(problem);
   });

@@ -7,6 +7,8 @@ import { createAuthenticators } from './authenticators/create.ts';
 import { Guests } from './authenticators/guests.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
+import { CosignCookies } from './gateways/cosign/cookies.ts';
+import type { HubCookies } from './gateways/hub/hub-cookies.ts';
 import { accountRoutes } from './http/account-routes.ts';
 import type { AddressTest } from './http/addresses.ts';
 import { agentRoutes } from './http/agent-routes.ts';
@@ -15,6 +17,7 @@ import { DeviceFront } from './http/device-front.ts';
 import type { Front } from './http/front.ts';
 import { guestRoutes } from './http/guest-routes.ts';
 import { loginRoutes } from './http/login-routes.ts';
+import { olderAddresses } from './http/older-addresses.ts';
 import { Onward } from './http/onward.ts';
 import { sessionRoutes } from './http/session-routes.ts';
 import { Challenges } from './login/challenges.ts';
@@ -38,6 +41,7 @@ export interface WebParts {
   store: Store;
   sessions: Sessions;
   handover: Handover;
+  hubCookies: HubCookies | undefined;
   front: Front;
   isTrustedProxy: AddressTest;
   clock: Clock;
@@ -54,7 +58,13 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
     given,
   );
 
-  const guide = new LoginGuide({ ...given, authenticators, source, looks });
+  const guide = new LoginGuide({
+    ...given,
+    authenticators,
+    source,
+    looks,
+    cosignCookies: new CosignCookies(store, clock),
+  });
   const parts = {
     ...{ ...given, authenticators, keeper, devices, guide, sealer },
     gate: new AccountGate(guide),
@@ -81,6 +91,7 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
   const deviceFront = remembering && new DeviceFront({ ...parts, relay, remembering });
   const onward = new Onward({ ...parts, deviceFront });
 
+  olderAddresses(app, parts);
   loginRoutes(app, { ...parts, relay, typedLogin, deviceFront, onward });
   ambientRoutes(app, { ...parts, onward });
   agentRoutes(app, { ...parts, relay });

@@ -18,7 +18,7 @@ export class AccountGate {
   }
 
   async isOpen(browser: Browser): Promise<boolean> {
-    const request = parseLoginRequest(QUERY, new Map());
+    const request = parseLoginRequest(QUERY, { sites: new Map() });
     return (await this.#guide.assess({ ...browser, request })).decision.kind === 'allow';
   }
 

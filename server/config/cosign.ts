@@ -19,6 +19,8 @@ const service = value.section({
   name: pattern,
   label: value.displayName.optional(),
   validationUrl: text('Write the filter’s address, such as https://app.example.edu/cosign/valid.'),
+  /** Host names to return to, besides that of `validationUrl`. */
+  aliases: value.list(pattern, '[www.example.edu]').default([]),
   /** The CN of its filter's certificate. */
   client: pattern,
   /** With `$1` and so on from `client`: the one cookie name that such a client may check. */
@@ -27,9 +29,16 @@ const service = value.section({
   ownCookies: value.flag.default(false),
   tickets: value.flag.default(false),
   proxyFor: value
-    .list(value.section({ host: value.domain, service: text('Write a cookie name.') }), '[{ host: a.example.edu, service: cosign-a }]')
+    .list(
+      value.section({ host: value.domain, service: text('Write a cookie name.') }),
+      '[{ host: a.example.edu, service: cosign-a }]',
+    )
     .default([]),
-  reauthenticate: value.list(value.factor, '[p]').min(1, 'List at least one factor.').transform(factorSet).optional(),
+  reauthenticate: value
+    .list(value.factor, '[p]')
+    .min(1, 'List at least one factor.')
+    .transform(factorSet)
+    .optional(),
   guests: value.flag.default(false),
 });
 export type CosignService = z.output<typeof service>;

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { authenticators } from './authenticators.ts';
 import { branding } from './branding.ts';
-import { BASIC_TYPES } from './otp.ts';
-import { requireOwnHosts, sites } from './sites.ts';
 import { cosign } from './cosign.ts';
 import { hub } from './hub.ts';
+import { BASIC_TYPES } from './otp.ts';
+import { requireOwnHosts, sites } from './sites.ts';
 import { userinfo } from './userinfo.ts';
 import * as value from './values.ts';
 
@@ -18,6 +18,7 @@ export const configSchema = value
     listen: value.listen(8400),
     tls: value.section({ certificate: value.file, key: value.file }).optional(),
     trustedProxies: value.list(value.network, '[127.0.0.1]').default([]),
+    sameAddressExempt: value.list(value.network, '[192.0.2.0/24]').default([]),
     database: value.file
       .refine((path) => !path.includes('://'), 'Write the path of an SQLite file.')
       .default('tapgate.db'),
@@ -75,6 +76,12 @@ export const configSchema = value
       message: 'Add "tls", or list in "trustedProxies" the proxy that provides HTTPS.',
     },
   )
+  .refine(({ url, hub }) => !hub || `.${new URL(url).hostname}`.endsWith(`.${hub.domain}`), {
+    when: ({ issues }) => issues.length === 0,
+    path: ['hub', 'domain'],
+    message:
+      'Browsers take this cookie only from a server inside its domain. Name a domain that holds "url".',
+  })
   .superRefine(requireOwnHosts, { when: ({ issues }) => issues.length === 0 });
 
 export type Settings = z.output<typeof configSchema>;

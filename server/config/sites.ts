@@ -41,7 +41,9 @@ const ruleSettings = value.section({
   loa: value.loa.optional(),
   presence: value.flag.optional(),
   users: value.list(value.login, '[demo]').optional(),
+  usersFile: value.file.optional(),
   groups: value.list(value.group, '[staff]').optional(),
+  sameAddress: value.flag.optional(),
 });
 
 const rule = ruleSettings.transform(({ path, access, ...conditions }, context): Rule => {
@@ -57,8 +59,18 @@ const rule = ruleSettings.transform(({ path, access, ...conditions }, context): 
 });
 
 function loginAccess(conditions: Omit<z.output<typeof ruleSettings>, 'path' | 'access'>): Access {
-  const { factors = ANY_LOGIN.factors, loa = 0, users, groups, guests, ...rest } = conditions;
-  const audiences = users || groups ? [{ users: users ?? [], groups: groups ?? [] }] : [];
+  const {
+    factors = ANY_LOGIN.factors,
+    loa = 0,
+    users,
+    usersFile,
+    groups,
+    guests,
+    ...rest
+  } = conditions;
+  const listed = usersFile ? { file: usersFile, users: new Set<string>() } : undefined;
+  const audiences =
+    users || groups || listed ? [{ users: users ?? [], groups: groups ?? [], listed }] : [];
   const membersOnly = !(guests ?? factors.flat().includes(GUEST_FACTOR));
   return { kind: 'login', requirement: { ...rest, factors, loa, audiences, membersOnly } };
 }

@@ -1,21 +1,27 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseUrl } from '../../protocol/origins.ts';
 import { sessionFactorsOf } from '../../protocol/proofs.ts';
-import { ANY_LOGIN, both, isStrongEnough, type Requirement } from '../../protocol/requirement.ts';
+import type { Requirement } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
+import type { Settings } from '../config/schema.ts';
+import { type AddressTest, addressTest } from '../http/addresses.ts';
 import { TokenCookie } from '../http/cookies.ts';
 import { MAX_RETURN_LENGTH } from '../login/request.ts';
-import { decide, nextChange } from '../policy/decide.ts';
-import type { Site, Sites } from '../policy/site.ts';
+import { nextChange } from '../policy/decide.ts';
+import type { Site } from '../policy/site.ts';
 import type { RefusalCode } from '../refusal.ts';
 import type { EntryCache } from '../sessions/entry-cache.ts';
 import { HANDOVER_PATH, type Handover } from '../sessions/handover.ts';
 import type { LiveEntry } from '../store/entries.ts';
 import { hashToken, newToken } from '../tokens.ts';
+import { admission } from './admission.ts';
 import { identityHeaders, NO_IDENTITY } from './identity-headers.ts';
 
 /** Whoever learns a binding's hash can offer that browser a login of theirs, so it does not last. */
 const BINDING_LIFETIME_MS = 30 * 60_000;
+
+/** A file of users may change under a pass. */
+const PASS_MS = 1000;
 
 /** A redirect sets one cookie at most, because nginx passes on only the first. */
 export type Verdict =
@@ -41,10 +47,11 @@ interface Asked extends Host {
   uri: string;
   method: string;
   cookies: string | undefined;
+  forwardedFor: string | string[] | undefined;
 }
 
 export interface ForwardAuthParts {
-  server: { url: string; sites: Sites; factorSuffix?: string | undefined };
+  server: Pick<Settings, 'url' | 'sites' | 'factorSuffix' | 'sameAddressExempt'>;
   cache: EntryCache;
   handover: Handover;
   clock: Clock;
@@ -55,10 +62,12 @@ export class ForwardAuth {
   readonly #parts: ForwardAuthParts;
   /** The cache replaces an entry whenever anything about it changes, which drops its pass too. */
   readonly #passes = new WeakMap<LiveEntry, Pass>();
+  readonly #isExempt: AddressTest;
   readonly #hosts = new Map<string, Host>();
 
   constructor(parts: ForwardAuthParts) {
     this.#parts = parts;
+    this.#isExempt = addressTest(parts.server.sameAddressExempt);
     for (const [origin, site] of parts.server.sites) {
       const serviceCookie = new TokenCookie('site', origin);
       const host = { site, serviceCookie, bindingCookie: new TokenCookie('binding', origin) };
@@ -81,7 +90,15 @@ export class ForwardAuth {
 
     const { site, serviceCookie, bindingCookie } = host;
     const method = String(headers['x-forwarded-method'] ?? 'GET');
-    const asked = { site, serviceCookie, bindingCookie, uri, method, cookies: headers.cookie };
+    const asked = {
+      site,
+      serviceCookie,
+      bindingCookie,
+      uri,
+      method,
+      cookies: headers.cookie,
+      forwardedFor: headers['x-forwarded-for'],
+    };
     if (uri.startsWith(`${HANDOVER_PATH}?`)) return this.#finishHandover(asked);
 
     const access = site.accessTo(uri);
@@ -102,27 +119,22 @@ export class ForwardAuth {
   #judge(asked: Asked, requirement: Requirement, entry: LiveEntry | undefined): Verdict {
     if (entry?.origin !== asked.site.origin) return this.#sendToLogin(asked);
 
+    if (requirement.sameAddress) {
+      const address = visitorOf(asked);
+      if (!address) return refuse('forwarded-headers-missing');
+      if (address !== entry.terms?.address && !this.#isExempt(address))
+        return this.#sendToLogin(asked);
+    }
+
     const { clock, cache, server } = this.#parts;
     const now = clock();
     let pass = this.#passes.get(entry);
     if (pass?.requirement !== requirement || now >= pass.until) {
-      const { user, proofs, occasion, ceiling, terms } = entry;
-      const suffix = server.factorSuffix;
-      const needed = both(requirement, { ...ANY_LOGIN, factors: [terms?.required ?? []] });
-      const decision = decide(needed, { user, proofs, occasion, suffix, offers: [] }, now);
-      if (decision.kind !== 'allow' || !isStrongEnough(requirement, ceiling, suffix)) {
-        return this.#sendToLogin(asked);
-      }
-      const held = {
-        factors: decision.factors,
-        loa: Math.min(decision.loa, terms?.maxLoa ?? Infinity),
-      };
-      const headers = identityHeaders(user, held, sessionFactorsOf(occasion));
-      pass = {
-        requirement,
-        until: nextChange(requirement, entry, now),
-        verdict: { kind: 'allow', headers },
-      };
+      const held = admission(entry, requirement, server.factorSuffix, now);
+      if (!held) return this.#sendToLogin(asked);
+      const headers = identityHeaders(entry.user, held, sessionFactorsOf(entry.occasion));
+      const until = Math.min(nextChange(requirement, entry, now), now + PASS_MS);
+      pass = { requirement, until, verdict: { kind: 'allow', headers } };
       this.#passes.set(entry, pass);
     }
     cache.touch(entry, now);
@@ -147,12 +159,11 @@ export class ForwardAuth {
     const { origin } = asked.site;
     const code = new URLSearchParams(asked.uri.slice(HANDOVER_PATH.length)).get('code') ?? '';
     const binding = asked.bindingCookie.read(asked.cookies);
-    const result = await this.#parts.handover.redeem(
-      code,
-      origin,
+    const result = await this.#parts.handover.redeem(code, origin, {
       binding,
-      asked.serviceCookie.read(asked.cookies),
-    );
+      oldCookie: asked.serviceCookie.read(asked.cookies),
+      address: visitorOf(asked),
+    });
     switch (result.kind) {
       case 'entered': {
         const cookie = asked.serviceCookie.set(result.cookie);
@@ -174,6 +185,16 @@ export class ForwardAuth {
     const query = new URLSearchParams({ reason, return: returnTo });
     return { kind: 'redirect', location: `${this.#parts.server.url}/notice?${query}` };
   }
+}
+
+/** The last address is the one that the proxy saw for itself. */
+function visitorOf({ forwardedFor }: Asked): string | undefined {
+  return (
+    String(forwardedFor ?? '')
+      .split(',')
+      .at(-1)
+      ?.trim() || undefined
+  );
 }
 
 function refuse(reason: RefusalCode): Verdict {

@@ -1,13 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { isCsrfToken } from '../login/csrf.ts';
-import { parseLoginRequest } from '../login/request.ts';
+import { type Places, parseLoginRequest } from '../login/request.ts';
 import type { Form } from '../login/typed-login.ts';
 import type { Browser, Visit } from '../login/visit.ts';
 import { type Page, renderPage } from '../pages/layout.tsx';
 import type { Looks } from '../pages/looks.ts';
 import { type RefusalDetails, refusalPage } from '../pages/notices.tsx';
-import type { Site, Sites } from '../policy/site.ts';
+import type { Site } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';
 import { newToken } from '../tokens.ts';
@@ -16,18 +16,19 @@ import { TokenCookie } from './cookies.ts';
 
 const formFields = z.record(z.string(), z.string().max(1024));
 
-interface Server {
-  url: string;
-  sites: Sites;
-}
+type Server = Places & { url: string };
 
 export function wantsJson(request: FastifyRequest): boolean {
   return request.headers.accept?.startsWith('application/json') ?? false;
 }
 
-export function queryOf({ url }: FastifyRequest): URLSearchParams {
+export function rawQueryOf({ url }: FastifyRequest): string {
   const start = url.indexOf('?');
-  return new URLSearchParams(start < 0 ? '' : url.slice(start));
+  return start < 0 ? '' : url.slice(start + 1);
+}
+
+export function queryOf(request: FastifyRequest): URLSearchParams {
+  return new URLSearchParams(rawQueryOf(request));
 }
 
 /** What every page route needs: the browser's cookies, its form, and a way to answer. */
@@ -46,6 +47,10 @@ export class Front {
     this.#loginCookie = new TokenCookie('login', server.url);
     this.deviceCookie = new TokenCookie('device', server.url);
     this.#flowCookie = new TokenCookie('flow', server.url);
+  }
+
+  flowOf({ headers }: FastifyRequest): string | undefined {
+    return this.#flowCookie.read(headers.cookie);
   }
 
   /** Gives the browser a flow cookie if it has none. */
@@ -68,7 +73,7 @@ export class Front {
   }
 
   async visit(request: FastifyRequest, reply: FastifyReply): Promise<Visit> {
-    const asked = parseLoginRequest(queryOf(request).toString(), this.#server.sites);
+    const asked = parseLoginRequest(queryOf(request).toString(), this.#server);
     return { ...(await this.browser(request, reply)), request: asked };
   }
 

@@ -74,7 +74,10 @@ export class Onward {
       const form = { action: `/login/continue${query}`, csrf: csrfToken(visit.flow) };
       page = newsPage({ ...news, ...form, passwordUrl, now: clock() });
     }
-    return page ? front.page(reply, page, destination?.site) : reply.redirect(await enter(), 303);
+    if (page) return front.page(reply, page, destination?.site);
+    const { location, cookie } = await enter();
+    if (cookie) reply.header('set-cookie', cookie);
+    return reply.redirect(location, 303);
   }
 
   async #prompt(

@@ -1,18 +1,21 @@
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
+import { parseUrl } from '../../protocol/origins.ts';
 import { liveProofs, strengthOf } from '../../protocol/proofs.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import type { Clock } from '../clock.ts';
+import { isInDomain } from '../gateways/hub/destination.ts';
+import type { HubCookies } from '../gateways/hub/hub-cookies.ts';
 import { csrfToken } from '../login/csrf.ts';
-import { parseDestination } from '../login/request.ts';
+import { type Places, parseDestination } from '../login/request.ts';
 import { homePage, loggedOutPage, logoutPage } from '../pages/notices.tsx';
-import type { Sites } from '../policy/site.ts';
 import { isRefusalCode, Refusal } from '../refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { type Front, queryOf, wantsJson } from './front.ts';
 
 export interface SessionRouteParts {
-  server: { sites: Sites };
+  server: Places;
+  hubCookies: HubCookies | undefined;
   front: Front;
   sessions: Sessions;
   authenticators: readonly Authenticator[];
@@ -21,7 +24,7 @@ export interface SessionRouteParts {
 }
 
 export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): void {
-  const { server, front, sessions, authenticators, clock, log } = parts;
+  const { server, front, sessions, authenticators, hubCookies, clock, log } = parts;
 
   app.get('/', async (request, reply) => {
     const { login } = await front.browser(request, reply);
@@ -37,19 +40,21 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
   app.get('/logout', async (request, reply) => {
     const browser = await front.browser(request, reply);
     const [open] = await sessions.openIn(browser);
-    const page = open ? logoutPage(open.login, csrfToken(browser.flow)) : loggedOutPage();
-    return front.page(reply, page);
+    const returnTo = knownAddress(queryOf(request).get('return'), server);
+    if (open) return front.page(reply, logoutPage(open.login, csrfToken(browser.flow), returnTo));
+    return returnTo ? reply.redirect(returnTo, 303) : front.page(reply, loggedOutPage());
   });
 
   app.post('/logout', async (request, reply) => {
-    front.form(request);
+    const form = front.form(request);
     const browser = await front.browser(request, reply);
     for (const session of await sessions.openIn(browser)) {
       await sessions.end(session);
       log.info({ user: session.login, address: browser.address }, 'logged out');
     }
     front.forgetBrowser(reply);
-    return reply.redirect('/logout', 303);
+    if (hubCookies) reply.header('set-cookie', hubCookies.clear());
+    return reply.redirect(knownAddress(form.return, server) ?? '/logout', 303);
   });
 
   // The gateways send browsers here. The address picks a fixed text; it cannot supply one.
@@ -60,4 +65,17 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
     const back = returnTo ? parseDestination(returnTo, server.sites) : undefined;
     return front.refuse(reply, new Refusal(isRefusalCode(reason) ? reason : 'not-found'), { back });
   });
+}
+
+/** After a logout, a browser is sent on only to a place that a login could lead to. */
+function knownAddress(
+  text: string | null | undefined,
+  { sites, cosign, hub }: Places,
+): string | undefined {
+  const url = parseUrl(text ?? '');
+  if (!url?.href.startsWith(`${url.origin}/`)) return undefined;
+  const isService = cosign?.services.some(
+    ({ validationUrl }) => parseUrl(validationUrl)?.origin === url.origin,
+  );
+  return sites.has(url.origin) || isService || (hub && isInDomain(url, hub)) ? url.href : undefined;
 }

@@ -4,13 +4,14 @@ import type { Requirement } from '../../protocol/requirement.ts';
 import type { Settings } from '../config/schema.ts';
 import type { Looks } from '../pages/looks.ts';
 import { Refusal } from '../refusal.ts';
-import type { Handover } from '../sessions/handover.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { occasionFor } from '../sessions/with-step.ts';
 import { type ConsultParts, consult } from '../userinfo/consult.ts';
 import type { SafeHtml, UserInfo } from '../userinfo/service.ts';
 import { type Assessment, type AssessParts, assess } from './assess.ts';
+import { type Exit, type ExitParts, exitTo } from './exits.ts';
 import { promptFor } from './prompt.ts';
+import type { LoginRequest } from './request.ts';
 import type { Visit } from './visit.ts';
 
 const PASSWORD_WARNING_MS = 7 * 86_400_000;
@@ -19,7 +20,7 @@ const PASSWORD_WARNING_MS = 7 * 86_400_000;
 export type News = Pick<UserInfo, 'message' | 'logins' | 'passwordExpiresAt'>;
 
 export type NextStep =
-  | { kind: 'enter'; news: News | undefined; enter(): Promise<string> }
+  | { kind: 'enter'; news: News | undefined; enter(): Promise<Exit> }
   | { kind: 'prompt'; prompt: LoginPrompt; message: SafeHtml | undefined }
   | {
       kind: 'refuse';
@@ -28,10 +29,9 @@ export type NextStep =
       needs?: Pick<Requirement, 'factors' | 'loa'>;
     };
 
-export interface GuideParts extends AssessParts, ConsultParts {
+export interface GuideParts extends AssessParts, ConsultParts, ExitParts {
   server: AssessParts['server'] & Pick<Settings, 'userinfo'>;
   sessions: Sessions;
-  handover: Handover;
   looks: Looks;
 }
 
@@ -63,9 +63,7 @@ export class LoginGuide {
     }
     switch (decision.kind) {
       case 'allow': {
-        // A bookmark's visit comes round again, with a binding.
-        const isLast = !visit.request.destination || visit.request.binding;
-        const justIn = info && isLast && subject.occasion?.factors.length;
+        const justIn = info && !isFromBookmark(visit.request) && subject.occasion?.factors.length;
         const news = justIn
           ? newsIn(
               { ...info, message: visit.login?.session.fresh?.message ?? info.message },
@@ -107,30 +105,28 @@ export class LoginGuide {
     return { ...(await assess({ ...applicant, known }, this.#parts, now)), info };
   }
 
-  /** Gives the address to send the browser to. */
   async #enter(
-    { login, request }: Visit,
+    visit: Visit,
     { factors, loa }: Strength,
     info: UserInfo | undefined,
-  ): Promise<string> {
-    const { sessions, handover } = this.#parts;
-    const { destination, binding } = request;
-    // From a bookmark there is no binding. The site's host will make one, and send the user back.
-    if (destination && !binding) return destination.url;
+  ): Promise<Exit> {
+    const { login, request } = visit;
+    const { destination } = request;
+    if (destination && isFromBookmark(request)) return { location: destination.url };
 
-    const origin = destination?.site.origin;
-    const occasion = login && (await sessions.takeOccasion(login.session, origin));
-    if (!login || !occasion || !origin || !binding) return request.forAccount ? '/account' : '/';
+    const occasion =
+      login && (await this.#parts.sessions.takeOccasion(login.session, destination?.site.origin));
+    if (!login || !occasion || !destination)
+      return { location: request.forAccount ? '/account' : '/' };
     const terms = info && { required: info.required, maxLoa: info.maxLoa };
-    const entry = {
-      sessionId: login.session.id,
-      origin,
-      occasion,
-      terms,
-      ceiling: { factors, loa },
-    };
-    return handover.begin({ entry, binding, returnTo: destination.url });
+    const entry = { sessionId: login.session.id, occasion, terms, ceiling: { factors, loa } };
+    return exitTo(destination, entry, visit, this.#parts);
   }
+}
+
+/** It has no binding. The site's host will make one, and send the user back here. */
+function isFromBookmark({ destination, binding }: LoginRequest): boolean {
+  return destination !== undefined && !destination.via && !binding;
 }
 
 function newsIn({ message, logins, passwordExpiresAt }: UserInfo, now: number): News | undefined {

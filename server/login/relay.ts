@@ -2,13 +2,12 @@ import type { Logger } from 'pino';
 import type { AgentChallenge, AgentReceipt, Evidence } from '../../protocol/agent-messages.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
 import { normaliseLogin } from '../account-names.ts';
-import type { Sites } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import type { OneTimeStore, OneTimeValues } from '../store/one-time.ts';
 import { hashToken } from '../tokens.ts';
 import type { Challenges, Origination } from './challenges.ts';
 import type { Errand, Finished } from './errand.ts';
-import { parseLoginRequest } from './request.ts';
+import { type Places, parseLoginRequest } from './request.ts';
 import type { Browser, Visit } from './visit.ts';
 
 const COMPLETION_LIFETIME_MS = 60_000;
@@ -16,7 +15,7 @@ const COMPLETION_LIFETIME_MS = 60_000;
 type Completion = Origination & { account: string; result: unknown };
 
 export interface RelayParts {
-  server: { name: string; url: string; sites: Sites };
+  server: Places & { name: string; url: string };
   errands: ReadonlyMap<string, Errand>;
   oneTime: OneTimeStore;
   challenges: Challenges;
@@ -49,7 +48,7 @@ export class Relay {
   async describe(id: string): Promise<AgentChallenge> {
     const { server, challenges } = this.#parts;
     const { nonce, expiresIn, account, errand, query, state } = await challenges.open(id);
-    const site = parseLoginRequest(query, server.sites).destination?.site;
+    const site = parseLoginRequest(query, server).destination?.site;
     return {
       nonce,
       expiresIn,
@@ -92,7 +91,7 @@ export class Relay {
     }
     if (sessionId && sessionId !== browser.login?.session.id) throw new Refusal('session-changed');
 
-    const visit = { ...browser, request: parseLoginRequest(query, server.sites) };
+    const visit = { ...browser, request: parseLoginRequest(query, server) };
     return { ...(await this.#errand(errand).finish(result, visit)), visit };
   }
 

@@ -1,6 +1,9 @@
 import { FACTOR_PATTERN, factorSet } from '../../protocol/factors.ts';
 import { parseUrl } from '../../protocol/origins.ts';
 import { ANY_LOGIN, both, type Requirement } from '../../protocol/requirement.ts';
+import type { Settings } from '../config/schema.ts';
+import { cosignDestination, type Registration } from '../gateways/cosign/registration.ts';
+import { hubDestination } from '../gateways/hub/destination.ts';
 import type { Site, Sites } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import { isToken } from '../tokens.ts';
@@ -11,7 +14,12 @@ const MAX_EXTRA_FACTORS = 16;
 export interface Destination {
   site: Site;
   url: string;
+  /** For a site that has an older server's filter, instead of a proxy that asks us. */
+  via?: Registration | { kind: 'hub' };
 }
+
+/** Every place that a login can lead to. */
+export type Places = Pick<Settings, 'sites' | 'cosign' | 'hub'>;
 
 /** What a visit to the login page is for. It travels from step to step as `query`. */
 export interface LoginRequest {
@@ -26,7 +34,7 @@ export interface LoginRequest {
 }
 
 /** The site's rules always apply. Anyone can write a query string, so it can only add to them. */
-export function parseLoginRequest(query: string, sites: Sites): LoginRequest {
+export function parseLoginRequest(query: string, places: Places): LoginRequest {
   const given = new URLSearchParams(query);
   const kept = new URLSearchParams();
   const read = (name: string): string | undefined => {
@@ -36,8 +44,9 @@ export function parseLoginRequest(query: string, sites: Sites): LoginRequest {
     return value || undefined;
   };
 
-  const returnTo = read('return');
-  const destination = returnTo === undefined ? undefined : parseDestination(returnTo, sites);
+  const { destination, requirement = ANY_LOGIN } = destinationIn(read, places) ?? {};
+  if (destination && destination.url.length > MAX_RETURN_LENGTH)
+    throw new Refusal('address-too-long');
   const binding = read('bind');
   if (binding !== undefined && !isToken(binding)) throw badParameter('bind', 'is damaged');
   const extra = parseExtra(read('factors'), read('loa'));
@@ -47,10 +56,23 @@ export function parseLoginRequest(query: string, sites: Sites): LoginRequest {
   return {
     destination,
     binding,
-    requirement: both(destination ? requirementOf(destination) : ANY_LOGIN, extra),
+    requirement: both(requirement, extra),
     forAccount: purpose === 'account',
     query: kept.size > 0 ? `?${kept}` : '',
   };
+}
+
+function destinationIn(
+  read: (name: string) => string | undefined,
+  { sites, cosign, hub }: Places,
+): { destination: Destination; requirement: Requirement } | undefined {
+  const desturl = read('desturl');
+  if (desturl) return hubDestination(hub, desturl);
+  const [name, returnTo] = [read('cosign'), read('return')];
+  if (name) return cosignDestination(cosign, { name, returnTo, cookie: read('cookie') });
+  if (!returnTo) return undefined;
+  const destination = parseDestination(returnTo, sites);
+  return { destination, requirement: requirementOf(destination) };
 }
 
 /** Only registered origins, compared after parsing, so that we never redirect anywhere else. */
@@ -59,7 +81,6 @@ export function parseDestination(text: string, sites: Sites): Destination {
   const site = url && sites.get(url.origin);
   // The prefix test refuses `blob:` addresses and user names, which leave the origin as it is.
   if (!site || !url.href.startsWith(`${site.origin}/`)) throw new Refusal('unknown-site');
-  if (url.href.length > MAX_RETURN_LENGTH) throw new Refusal('address-too-long');
   return { site, url: url.href };
 }
 

@@ -108,13 +108,14 @@ export function homePage(account: string, methods: string[], held: Strength): Pa
   return { title, content };
 }
 
-export function logoutPage(account: string, csrf: string): Page {
+export function logoutPage(account: string, csrf: string, returnTo?: string): Page {
   const title = 'Log out?';
   const content = (
     <form class="stack" method="post" action="/logout">
       <h1>{title}</h1>
       <p>This ends your login as {account} at every site that you entered from this browser.</p>
       <Csrf token={csrf} />
+      {returnTo && <input type="hidden" name="return" value={returnTo} />}
       <button type="submit">Log out</button>
     </form>
   );

@@ -1,6 +1,6 @@
+import { pathReadings } from '../../protocol/path-readings.ts';
 import { both, type Requirement } from '../../protocol/requirement.ts';
 import type { Branding } from '../config/branding.ts';
-import { pathReadings } from './path-readings.ts';
 
 export type Access =
   | { kind: 'public' }
@@ -25,12 +25,14 @@ export interface SiteExtras {
 export class Site {
   readonly name: string;
   readonly origin: string;
+  readonly rules: readonly Rule[];
   readonly extras: SiteExtras;
   readonly #exact: Map<string, Rule>;
   readonly #caseless: Map<string, Rule>;
   readonly #longestRule: number;
 
   constructor(name: string, origin: string, rules: readonly Rule[], extras: SiteExtras = {}) {
+    this.rules = rules;
     this.extras = extras;
     this.name = name;
     this.origin = origin;

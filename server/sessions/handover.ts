@@ -40,8 +40,11 @@ export class Handover {
   async redeem(
     code: string,
     origin: string,
-    binding: string | undefined,
-    oldCookie: string | undefined,
+    {
+      binding,
+      oldCookie,
+      address,
+    }: Record<'binding' | 'oldCookie' | 'address', string | undefined>,
   ): Promise<Redemption> {
     const ticket = await this.#tickets.take(code);
     if (ticket?.entry.origin !== origin) return { kind: 'gone' };
@@ -59,6 +62,7 @@ export class Handover {
     const added = await this.#entries.add(hashToken(cookie), {
       ...entry,
       occasion: { ...entry.occasion, before },
+      terms: entry.terms && { ...entry.terms, address },
     });
     return added ? { kind: 'entered', cookie, returnTo } : { kind: 'gone' };
   }

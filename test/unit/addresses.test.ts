@@ -87,7 +87,7 @@ describe('path rules', () => {
 
 describe('the login address', () => {
   const sites = new Map([[ORIGIN, site]]);
-  const parse = (query) => parseLoginRequest(String(new URLSearchParams(query)), sites);
+  const parse = (query) => parseLoginRequest(String(new URLSearchParams(query)), { sites });
 
   test.each([
     'https://elsewhere.example/',

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { createSecureContext } from 'node:tls';
 import { messageOf } from '../../../protocol/text.ts';
 import type { Config } from '../../config/config.ts';
 import type { CosignSettings } from '../../config/cosign.ts';
+import { loadKeyPair } from '../../key-pair.ts';
 import { type LineServer, type LineTls, startLineServer } from '../line-server.ts';
 import { Conversation } from './conversation.ts';
 import { CosignCookies } from './cookies.ts';
@@ -46,22 +46,15 @@ export async function loadCosignDaemon(config: Config): Promise<CosignDaemon | u
 }
 
 async function loadTls(config: Config, files: CosignSettings['tls']): Promise<LineTls> {
-  const read = (key: keyof typeof files): Promise<Buffer> =>
-    config.using(['cosign', 'tls', key], () => readFile(config.resolve(files[key])));
-  const pair = { cert: await read('certificate'), key: await read('key') };
-  const ca = await read('clientCa');
-
-  const check = (key: string[], fix: string, parse: () => unknown): Promise<void> =>
-    config.using(['cosign', 'tls', ...key], () => {
-      try {
-        parse();
-      } catch (error) {
-        throw new Error(`${fix} (${messageOf(error)}).`);
-      }
-    });
-  await check([], 'Give a PEM certificate and its unencrypted key', () =>
-    createSecureContext(pair),
-  );
-  await check(['clientCa'], 'Give certificates in PEM', () => new X509Certificate(ca.toString()));
+  const pair = await loadKeyPair(config, files, ['cosign', 'tls']);
+  const ca = await config.using(['cosign', 'tls', 'clientCa'], async () => {
+    const pem = await readFile(config.resolve(files.clientCa));
+    try {
+      new X509Certificate(pem.toString());
+    } catch (error) {
+      throw new Error(`Give certificates in PEM (${messageOf(error)}).`);
+    }
+    return pem;
+  });
   return { ...pair, ca, onRequest: true };
 }
