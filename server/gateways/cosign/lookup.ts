@@ -52,10 +52,11 @@ export class Lookup {
 
   async #load(cookie: Cookie, service: CosignService | undefined, hash: string): Promise<Finding> {
     const { cache, store, clock } = this.#parts;
+    // The mark comes first, or a cookie that is stored meanwhile would look like one that has ended.
+    if (!(await store.markedEntries.isMarked(hash))) return { kind: 'unknown' };
     const live = await cache.load(hash);
     if (live) return this.#judge(cookie, service, hash, live, clock());
 
-    if (!(await store.markedEntries.isMarked(hash))) return { kind: 'unknown' };
     const entry = await store.entries.find(hash);
     return entry && clock() < entry.expiresAt ? { kind: 'idle', entry } : { kind: 'logged-out' };
   }
