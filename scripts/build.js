@@ -1,4 +1,5 @@
 // Bundles the sources into dist/. With arguments, builds only the named targets.
+import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -13,6 +14,7 @@ const forBrowsers = { target: ['chrome114', 'firefox115', 'safari16'], format: '
 const targets = {
   // Split, so that each command loads only the libraries that it uses.
   cli: { ...forNode, entryPoints: ['cli/main.ts'], outdir: 'dist/cli', splitting: true },
+  filter: { ...forNode, entryPoints: ['filter/index.ts'], outdir: 'dist/filter' },
   host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native' },
   launcher: { ...forNode, entryPoints: ['server/launcher/main.ts'], outdir: 'dist/launcher' },
   electron: {
@@ -57,3 +59,9 @@ await Promise.all(
     .filter(([name]) => chosen.length === 0 || chosen.includes(name))
     .map(([, options]) => build({ absWorkingDir, bundle: true, logLevel: 'warning', ...options })),
 );
+
+// esbuild writes no declarations, and the filter is the one part that others import.
+if (chosen.length === 0 || chosen.includes('filter')) {
+  const tsc = ['node_modules/typescript/bin/tsc', '--project', 'tsconfig.filter.json'];
+  execFileSync(process.execPath, tsc, { cwd: absWorkingDir, stdio: 'inherit' });
+}

@@ -12,6 +12,7 @@ const RECORD = join(ROOT, 'node_modules', '.tapgate-setup.json');
 const SOURCES = [
   'cli',
   'demo',
+  'filter',
   'main',
   'native',
   'protocol',
