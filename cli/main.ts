@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { messageOf } from '../protocol/text.ts';
 import { agentCommands } from './agent-commands.ts';
 import { withExample } from './conventions.ts';
+import { cosignCommands } from './cosign-commands.ts';
 import { deviceCommands, tokenCommands } from './factor-commands.ts';
 import { importCommands } from './import-commands.ts';
 import { installation } from './installation.ts';
@@ -25,6 +26,7 @@ withExample(program.command('demo'), 'tapgate demo --dir /tmp/demo --no-agent')
 
 serverCommands(program);
 importCommands({ user: userCommands(program), token: tokenCommands(program) });
+cosignCommands(program);
 deviceCommands(program);
 agentCommands(program);
 
