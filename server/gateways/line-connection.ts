@@ -2,10 +2,13 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import { LineBuffer } from './line-buffer.ts';
+import type { Outbox } from './line-outbox.ts';
 import type { Answer, Fault, LineSession, Reply } from './line-session.ts';
 
 /** After so many lines in one piece, other clients get their turn. */
 const LINES_PER_TURN = 64;
+
+const MAX_HELD_OUTPUT = 16 * 1024;
 
 /** Closing on unread input resets the connection, which could cost the client our last line. */
 const LINGER_MS = 500;
@@ -16,6 +19,7 @@ export interface ConnectionRules {
   stallMs: number;
   newline: string;
   log: Logger;
+  outbox: Outbox;
   /** Absent without TLS. It never settles if the handshake fails, but the socket then closes. */
   handshake: ((socket: Socket) => Promise<TLSSocket>) | undefined;
 }
@@ -27,6 +31,7 @@ export class LineConnection {
   readonly #input: LineBuffer;
   readonly #openedAt = performance.now();
   #socket: Socket;
+  #output = '';
   #state: 'reading' | 'waiting' | 'closing' = 'reading';
   #expected: { bytes?: number; next: Answer } | undefined;
   #handshakeDue: boolean;
@@ -155,6 +160,7 @@ export class LineConnection {
     const { handshake, newline } = this.#rules;
     if (!handshake || !this.#handshakeDue) throw new Error('TLS cannot be started here');
     const plain = this.#socket.off('data', this.#onData).off('end', this.#onEnd);
+    this.#write();
     if (goAhead) await new Promise((sent) => plain.write(goAhead + newline, sent));
     if (plain.destroyed) return { kind: 'silence' };
     this.#input.clear();
@@ -168,8 +174,17 @@ export class LineConnection {
   }
 
   #send(line: string | undefined): void {
-    if (line !== undefined) this.#socket.write(line + this.#rules.newline, 'latin1');
+    if (line === undefined) return;
+    const isFirst = this.#output === '';
+    this.#output += line + this.#rules.newline;
+    if (this.#output.length > MAX_HELD_OUTPUT) this.#write();
+    else if (isFirst) this.#rules.outbox.add(this.#write);
   }
+
+  readonly #write = (): void => {
+    if (this.#output !== '' && this.#socket.writable) this.#socket.write(this.#output, 'latin1');
+    this.#output = '';
+  };
 
   #fail(error: unknown): void {
     if (this.#state === 'closing') return;
@@ -185,6 +200,7 @@ export class LineConnection {
     this.#state = 'closing';
     this.#input.clear();
     this.#send(line);
+    this.#write();
     const socket = this.#socket.end().resume();
     setTimeout(() => socket.destroy(), LINGER_MS).unref();
   }

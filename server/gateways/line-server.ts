@@ -4,6 +4,7 @@ import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import { messageOf } from '../../protocol/text.ts';
 import { LineConnection } from './line-connection.ts';
+import { Outbox } from './line-outbox.ts';
 import type { LineSession } from './line-session.ts';
 
 /** A real client has finished its handshake by then. */
@@ -40,7 +41,8 @@ export interface LineServer {
 /** Serves a protocol of lines, within limits that no client can stretch. */
 export async function startLineServer(options: LineServerOptions): Promise<LineServer> {
   const { listen, tls, maxConnections, idleMs, stallMs = 10_000, newline = '\r\n', log } = options;
-  const rules = { ...options, stallMs, newline, handshake: tls && handshaker(tls, log) };
+  const handshake = tls && handshaker(tls, log);
+  const rules = { ...options, stallMs, newline, handshake, outbox: new Outbox() };
   const tlsFirst = Boolean(tls && !tls.onRequest);
   const connections = new Set<LineConnection>();
   let turnedAway = 0;

@@ -14,8 +14,8 @@ import { median, report } from './figures.ts';
 const PEER = process.env.TAPGATE_BENCH_COSIGND;
 const CONNECTIONS = 16;
 const SESSIONS = 2000;
-const ROUNDS = 7;
-const ROUND_MS = 2000;
+const ROUNDS = 15;
+const ROUND_MS = 1000;
 
 const DO_NOTHING = `
   const { port, certificate, key, clientCa } = JSON.parse(process.argv[1]);

@@ -10,7 +10,9 @@ export interface Cookie {
 
 /** The verb in capitals, and its arguments. */
 export function parseCommand(line: string): { verb: string; words: string[] } {
-  const words = line.trim().split(/[ \t]+/);
+  // The pattern is several times slower, and real clients need it seldom.
+  const isRagged = line.includes('\t') || line.includes('  ');
+  const words = line.trim().split(isRagged ? /[ \t]+/ : ' ');
   return { verb: words.shift()?.toUpperCase() ?? '', words };
 }
 
