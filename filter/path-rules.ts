@@ -63,8 +63,7 @@ export class PathRules<Rule extends AccessOption> {
     ]);
     if (!matches) return undefined;
     const rules = [...new Set(matches)].filter(({ access }) => access !== 'unprotected');
-    const strict = rules.filter(({ access }) => access !== 'public');
-    return strict.length > 0 ? { needsLogin: true, rules: strict } : { needsLogin: false, rules };
+    return { needsLogin: rules.some(({ access }) => access !== 'public'), rules };
   }
 
   #match(form: 'path' | 'caseless', path: string): Rule {

@@ -31,6 +31,8 @@ export function pathReadings(uri: string): string[] | undefined {
       if (name === '.' || name === '..' || ++count > MAX_SEGMENTS) return undefined;
       if (disputed) readings.push(undone);
       if (name) undone += `/${name}`;
+      // Some routers end the path at a semicolon, as at a question mark.
+      if (name !== part) readings.push(undone);
     }
   }
   return [...readings, undone];

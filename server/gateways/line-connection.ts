@@ -1,14 +1,15 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
+import type { Batch } from './line-batch.ts';
 import { LineBuffer } from './line-buffer.ts';
-import type { Outbox } from './line-outbox.ts';
 import type { Answer, Fault, LineSession, Reply } from './line-session.ts';
 
 /** After so many lines in one piece, other clients get their turn. */
 const LINES_PER_TURN = 64;
 
-const MAX_HELD_OUTPUT = 16 * 1024;
+/** More than this, in or out, does not wait for a batch. */
+const MAX_HELD_BYTES = 16 * 1024;
 
 /** Closing on unread input resets the connection, which could cost the client our last line. */
 const LINGER_MS = 500;
@@ -19,7 +20,7 @@ export interface ConnectionRules {
   stallMs: number;
   newline: string;
   log: Logger;
-  outbox: Outbox;
+  batch: Batch;
   /** Absent without TLS. It never settles if the handshake fails, but the socket then closes. */
   handshake: ((socket: Socket) => Promise<TLSSocket>) | undefined;
 }
@@ -79,7 +80,8 @@ export class LineConnection {
     if (this.#state === 'closing') return;
     if (this.#input.size === 0) this.#progressAt = performance.now();
     this.#input.add(chunk);
-    this.#work();
+    if (this.#input.size > MAX_HELD_BYTES) this.#work();
+    else this.#rules.batch.answer(this.#work);
   };
 
   readonly #onEnd = (): void => {
@@ -91,13 +93,13 @@ export class LineConnection {
     this.#socket.on('data', this.#onData).on('end', this.#onEnd);
   }
 
-  #work(): void {
+  readonly #work = (): void => {
     for (let done = 0; this.#state === 'reading'; done++) {
       if (this.#socket.writableNeedDrain) this.#hold((go) => this.#socket.once('drain', go));
       else if (done === LINES_PER_TURN) this.#hold(setImmediate);
       else if (!this.#answerNext()) return;
     }
-  }
+  };
 
   /** False if there is no whole request yet. */
   #answerNext(): boolean {
@@ -177,8 +179,8 @@ export class LineConnection {
     if (line === undefined) return;
     const isFirst = this.#output === '';
     this.#output += line + this.#rules.newline;
-    if (this.#output.length > MAX_HELD_OUTPUT) this.#write();
-    else if (isFirst) this.#rules.outbox.add(this.#write);
+    if (this.#output.length > MAX_HELD_BYTES) this.#write();
+    else if (isFirst) this.#rules.batch.write(this.#write);
   }
 
   readonly #write = (): void => {

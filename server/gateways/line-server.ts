@@ -3,8 +3,8 @@ import { createServer, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import { messageOf } from '../../protocol/text.ts';
+import { Batch } from './line-batch.ts';
 import { LineConnection } from './line-connection.ts';
-import { Outbox } from './line-outbox.ts';
 import type { LineSession } from './line-session.ts';
 
 /** A real client has finished its handshake by then. */
@@ -42,9 +42,9 @@ export interface LineServer {
 export async function startLineServer(options: LineServerOptions): Promise<LineServer> {
   const { listen, tls, maxConnections, idleMs, stallMs = 10_000, newline = '\r\n', log } = options;
   const handshake = tls && handshaker(tls, log);
-  const rules = { ...options, stallMs, newline, handshake, outbox: new Outbox() };
+  const rules = { ...options, stallMs, newline, handshake, batch: new Batch() };
   const tlsFirst = Boolean(tls && !tls.onRequest);
-  const connections = new Set<LineConnection>();
+  const connections = new Map<LineConnection, string>();
   let turnedAway = 0;
 
   function drop(connection: LineConnection): void {
@@ -53,26 +53,31 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
   }
 
   /** Or anyone could keep real clients out, just by holding connections open. */
-  function makeRoom(): void {
+  function makeRoom(newcomer: string): void {
     const now = performance.now();
-    for (const connection of connections) {
-      if (connection.strangerFor(now) <= STRANGER_MS) continue;
-      drop(connection);
-      return;
+    const byAddress = new Map<string, LineConnection[]>();
+    for (const [connection, address] of connections) {
+      if (connection.strangerFor(now) > STRANGER_MS) return drop(connection);
+      const held = byAddress.get(address) ?? [];
+      held.push(connection);
+      byAddress.set(address, held);
     }
+    const most = [...byAddress.values()].reduce((a, b) => (b.length > a.length ? b : a), []);
+    if (most[0] && most.length > (byAddress.get(newcomer)?.length ?? 0) + 1) drop(most[0]);
   }
 
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => {
     socket.on('error', () => socket.destroy());
-    const session = options.serve({ address: socket.remoteAddress ?? '' });
-    if (connections.size >= maxConnections) makeRoom();
+    const address = socket.remoteAddress ?? '';
+    const session = options.serve({ address });
+    if (connections.size >= maxConnections) makeRoom(address);
     if (connections.size >= maxConnections) {
       turnedAway++;
       socket.end(tlsFirst ? '' : session.refusal('busy') + newline, () => socket.destroy());
       return;
     }
     const connection = new LineConnection(socket, session, rules);
-    connections.add(connection);
+    connections.set(connection, address);
     socket.on('close', () => drop(connection));
     connection.start(tlsFirst);
   });
@@ -84,7 +89,7 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
   const patrol = setInterval(
     () => {
       const now = performance.now();
-      for (const connection of connections) if (connection.isOverdue(now)) drop(connection);
+      for (const connection of connections.keys()) if (connection.isOverdue(now)) drop(connection);
       if (turnedAway > 0) log.warn({ ...listen, turnedAway }, 'too many connections');
       turnedAway = 0;
     },
@@ -95,7 +100,7 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
     async close() {
       clearInterval(patrol);
       const closed = new Promise((resolve) => server.close(resolve));
-      for (const connection of connections) drop(connection);
+      for (const connection of connections.keys()) drop(connection);
       await closed;
     },
   };

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import type { Network } from '../config/values.ts';
 
@@ -20,4 +21,9 @@ export function networkOf(address: string): string {
   if (!ipaddr.isValid(address)) return 'unknown';
   const parsed = ipaddr.process(address);
   return parsed.kind() === 'ipv4' ? parsed.toString() : parsed.toByteArray().slice(0, 8).join(':');
+}
+
+/** For a protocol whose fields an address must not be able to break. A forwarded one is any text. */
+export function plainAddress(address: string): string {
+  return isIP(address) ? address.replace(/^::ffff:(?=\d+\.)|%.*/gi, '') : '0.0.0.0';
 }

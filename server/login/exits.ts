@@ -3,8 +3,12 @@ import type { HubCookies } from '../gateways/hub/hub-cookies.ts';
 import { Refusal } from '../refusal.ts';
 import type { Handover } from '../sessions/handover.ts';
 import type { Entry } from '../store/entries.ts';
+import type { Store } from '../store/store.ts';
 import type { Destination } from './request.ts';
 import type { Visit } from './visit.ts';
+
+/** Each leaves a row behind that outlives the login. */
+const COOKIES_PER_LOGIN = { limit: 300, window: 3_600_000 };
 
 export interface Exit {
   location: string;
@@ -13,6 +17,7 @@ export interface Exit {
 }
 
 export interface ExitParts {
+  store: Pick<Store, 'throttles'>;
   handover: Handover;
   cosignCookies: CosignCookies;
   hubCookies: HubCookies | undefined;
@@ -23,7 +28,7 @@ export async function exitTo(
   { site, url, via }: Destination,
   entry: Omit<Entry, 'origin'>,
   { request, address }: Visit,
-  { handover, cosignCookies, hubCookies }: ExitParts,
+  { store, handover, cosignCookies, hubCookies }: ExitParts,
 ): Promise<Exit> {
   if (!via) {
     const ticket = {
@@ -33,6 +38,8 @@ export async function exitTo(
     };
     return { location: await handover.begin(ticket) };
   }
+  const allowance = { key: `cookies ${entry.sessionId}`, ...COOKIES_PER_LOGIN };
+  if ((await store.throttles.take([allowance])) > 0) throw new Refusal('loop');
   if (via.kind === 'hub') {
     const cookie = await hubCookies?.issue(entry, address);
     if (cookie) return { location: url, cookie };

@@ -31,6 +31,7 @@ export type NextStep =
 
 export interface GuideParts extends AssessParts, ConsultParts, ExitParts {
   server: AssessParts['server'] & Pick<Settings, 'userinfo'>;
+  store: ConsultParts['store'] & ExitParts['store'];
   sessions: Sessions;
   looks: Looks;
 }

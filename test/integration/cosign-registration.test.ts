@@ -71,6 +71,16 @@ describe('a filter’s query', () => {
     expect((await (await campus.loggedIn()).go(`${campus.url}/?${query}`)).status).toBe(400);
   });
 
+  test('cannot reach a laxer service by spelling a name in capitals', async () => {
+    const campus = await startLegacyCampus(({ cosign: { services } }) =>
+      services.push({ ...services[0], name: '/cosign-.*/' }),
+    );
+    const visitor = await campus.loggedIn();
+    const ask = (name) => visitor.go(`${campus.url}/?${name}&${campus.site('wiki')}/`, AT_SITE);
+    expect(await ask('cosign-any')).toContain('/cosign/valid?');
+    expect((await ask('cosign-WIKI')).status).toBe(400);
+  });
+
   test('more than ten times in half a minute is a loop', async () => {
     const campus = await startLegacyCampus();
     const visitor = await campus.loggedIn();

@@ -1,10 +1,13 @@
+import { once } from 'node:events';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect as connectPlain } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
-import { describe, expect, test } from 'vitest';
+import { pino } from 'pino';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../demo/ports.ts';
+import { startLineServer } from '../../server/gateways/line-server.ts';
 import { PASSWORD } from '../support/campus.ts';
 import { MINUTE, setRules, startFactorCampus } from '../support/factors.ts';
 import { startLegacyCampus } from '../support/legacy-campus.ts';
@@ -50,6 +53,36 @@ describe('the cookie hub', () => {
       );
       expect(Math.abs(time - campus.clock() / 1000)).toBeLessThan(60);
     }
+  });
+
+  test('does not let a forwarded address write fields of its own', async () => {
+    const campus = await startLegacyCampus();
+    const visitor = await enter(campus);
+    visitor.headers['x-forwarded-for'] = '127.0.0.1|other';
+    await visitor.go(loginFor(campus), AT_SITE);
+    expect(await ask(campus, `WEBCOOKIE ${cookieOf(visitor)}`)).toMatch(/\|0\.0\.0\.0\|demo\|\n$/);
+  });
+
+  test('keeps a place for another address when one holds all the connections', async () => {
+    const listen = { host: '127.0.0.1', port: await freePort() };
+    const serve = () => ({ greeting: 'welcome', answer: () => 'ok', refusal: (fault) => fault });
+    const limits = { maxConnections: 3, maxLineBytes: 100, idleMs: 60_000 };
+    const server = await startLineServer({
+      ...limits,
+      listen,
+      serve,
+      log: pino({ level: 'silent' }),
+    });
+    onTestFinished(() => server.close());
+    const greetings = [];
+    for (const host of [1, 1, 1, 1, 2]) {
+      const socket = connectPlain({ ...listen, localAddress: `127.0.0.${host}` }).on(
+        'error',
+        () => {},
+      );
+      greetings.push(String(await once(socket, 'data')).trim());
+    }
+    expect(greetings).toEqual(['welcome', 'welcome', 'welcome', 'busy', 'welcome']);
   });
 
   test('gives a card level 50, but not to a cookie from before the tap', async () => {

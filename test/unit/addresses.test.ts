@@ -50,6 +50,7 @@ describe('path rules', () => {
     ['/public;a%2fb/c', 'malformed-address'],
     [`/public${'/;'.repeat(200)}`, 'malformed-address'],
     ['/admin;jsessionid=1/users', 50],
+    ['/admin;/help', 50],
     ['/ADMIN', 50],
     ['/%61dmin', 50],
     ['/;/admin', 50],

@@ -1,6 +1,6 @@
-import { isIP } from 'node:net';
 import { ANY_LOGIN } from '../../../protocol/requirement.ts';
 import type { CosignService } from '../../config/cosign.ts';
+import { plainAddress } from '../../http/addresses.ts';
 import { nextChange } from '../../policy/decide.ts';
 import type { LiveEntry } from '../../store/entries.ts';
 import { hashToken } from '../../tokens.ts';
@@ -92,9 +92,4 @@ export class Lookup {
     this.#parts.cache.touch(entry, now);
     return pass;
   }
-}
-
-/** Filters count words, and compare this one with the address that they see. */
-function plainAddress(address: string): string {
-  return isIP(address) ? address.replace(/^::ffff:(?=\d+\.)/i, '') : '0.0.0.0';
 }

@@ -23,6 +23,8 @@ export function findService(
   if (!SERVICE_NAME.test(name)) return undefined;
   for (const service of services) {
     const groups = service.name.exec(name);
+    // Filters ignore the case of a name, so another spelling must not reach a laxer service.
+    if (!groups && new RegExp(service.name, 'i').test(name)) return undefined;
     if (!groups) continue;
     const url = parseUrl(fillIn(service.validationUrl, groups));
     return { service, validationUrl: url && isSecureUrl(url) ? url : undefined };

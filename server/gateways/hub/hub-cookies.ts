@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { parseJson } from '../../../protocol/json.ts';
 import type { Clock } from '../../clock.ts';
 import type { HubSettings } from '../../config/hub.ts';
+import { plainAddress } from '../../http/addresses.ts';
 import type { Sealer } from '../../sealer.ts';
 import type { EntryCache } from '../../sessions/entry-cache.ts';
 import type { Entry, EntryStore } from '../../store/entries.ts';
@@ -37,7 +38,9 @@ export class HubCookies {
     const { entries, sealer, clock } = this.#parts;
     const token = newToken();
     if (!(await entries.add(hashToken(token), { ...entry, origin: ORIGIN }))) return undefined;
-    const plain = Buffer.from(JSON.stringify({ token, at: clock(), address }));
+    const plain = Buffer.from(
+      JSON.stringify({ token, at: clock(), address: plainAddress(address) }),
+    );
     return this.#header(Buffer.from(sealer.seal(plain, ORIGIN)).toString('base64'));
   }
 
