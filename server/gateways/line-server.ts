@@ -57,7 +57,10 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
     const now = performance.now();
     const byAddress = new Map<string, LineConnection[]>();
     for (const [connection, address] of connections) {
-      if (connection.strangerFor(now) > STRANGER_MS) return drop(connection);
+      if (connection.strangerFor(now) > STRANGER_MS) {
+        drop(connection);
+        return;
+      }
       const held = byAddress.get(address) ?? [];
       held.push(connection);
       byAddress.set(address, held);
