@@ -65,6 +65,8 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
       held.push(connection);
       byAddress.set(address, held);
     }
+    // Where clients show certificates, one that has yet to must not push out one that has.
+    if (tls?.ca) return;
     const most = [...byAddress.values()].reduce((a, b) => (b.length > a.length ? b : a), []);
     if (most[0] && most.length > (byAddress.get(newcomer)?.length ?? 0) + 1) drop(most[0]);
   }
