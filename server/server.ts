@@ -75,6 +75,9 @@ export async function startServer(
     await cache
       .sync()
       .catch((error) => log.error({ err: error }, 'could not save recent activity'));
+    await store.audit
+      .flush()
+      .catch((error) => log.error({ err: error }, 'could not record recent refusals'));
     await store.close();
   };
 
@@ -104,6 +107,10 @@ export async function startServer(
 
   chores.every(250, 'keep the session cache current', () => cache.sync());
   chores.every(60_000, 'delete expired rows', () => store.sweep());
+  chores.every(1000, 'record refusals', () => store.audit.flush());
+  chores.every(60_000, 'delete old audit records', () =>
+    store.audit.expire(config.audit.retention),
+  );
   chores.every(2000, 'read a file of users', resources.refreshUserFiles);
   chores.every(5000, 'reload CRLs', async () => {
     for (const problem of (await resources.cardTrust?.refresh()) ?? []) log.error(problem);

@@ -53,6 +53,7 @@ export const configSchema = value
         secondFactorPerDay: count.default(50),
       })
       .prefault({}),
+    audit: value.section({ retention: value.duration.prefault('400d') }).prefault({}),
     authenticators,
     account: value
       .section({

@@ -1,8 +1,9 @@
 import { initial } from './migrations/001-initial.ts';
+import { audit } from './migrations/002-audit.ts';
 import type { Database } from './tables.ts';
 
 /** A database at version N has had the first N. A released migration is never edited. */
-const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial];
+const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit];
 
 /** All or nothing. The first statement takes the write lock, so concurrent starts migrate once. */
 export async function migrate(db: Database): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Clock } from '../clock.ts';
 import { AccountStore } from './accounts.ts';
+import { AuditLog } from './audit.ts';
 import { CardLinkStore } from './card-links.ts';
 import { ChangeFeed } from './changes.ts';
 import { DeviceStore } from './devices.ts';
@@ -21,6 +22,7 @@ import { TicketStore } from './tickets.ts';
 /** All that the server keeps. No SQL is written outside this folder. */
 export interface Store {
   accounts: AccountStore;
+  audit: AuditLog;
   cardLinks: CardLinkStore;
   registeredCards: RegisteredCardStore;
   otpTokens: OtpTokenStore;
@@ -52,6 +54,7 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
   const changes = new ChangeFeed(db, clock);
   return {
     accounts: new AccountStore(db, changes, clock),
+    audit: new AuditLog(db, clock),
     cardLinks: new CardLinkStore(db),
     registeredCards: new RegisteredCardStore(db, clock),
     otpTokens: new OtpTokenStore(db),

@@ -1,4 +1,5 @@
 import type { Generated, Kysely } from 'kysely';
+import type { AuditOutcome, EventName } from '../audit/event.ts';
 
 /**
  * The schema after the last migration. Columns keep to what SQLite and PostgreSQL share: text,
@@ -88,6 +89,21 @@ export interface Tables {
     occasion: string;
     ceiling: string;
     created_at: number;
+  };
+  audit_events: {
+    at: number;
+    seq: number;
+    node: string;
+    event: EventName;
+    outcome: AuditOutcome;
+    login: string | null;
+    address: string | null;
+    site: string | null;
+    method: string | null;
+    reason: string | null;
+    actor: string | null;
+    details: string | null;
+    count: number;
   };
   cookie_marks: { hash: string; expires_at: number };
   tickets: { session_id: string; sealed: string };

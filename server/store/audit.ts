@@ -1,0 +1,108 @@
+import { randomInt } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Action, AuditEvent, AuditOutcome, AuditRecord } from '../audit/event.ts';
+import { Folder } from '../audit/folder.ts';
+import { tidy } from '../audit/tidy.ts';
+import type { Clock } from '../clock.ts';
+import { Refusal } from '../refusal.ts';
+import { type AuditFilter, AuditRows } from './audit-rows.ts';
+import type { Database } from './tables.ts';
+
+/** The audit log. Call none of it from inside a transaction: SQLite has one connection. */
+export class AuditLog {
+  readonly #rows: AuditRows;
+  readonly #clock: Clock;
+  readonly #folder = new Folder((event) => this.#stamp(event));
+  readonly #listeners: ((event: AuditEvent) => void)[] = [];
+  readonly #node = hostname();
+  /** A random start keeps processes apart with no word between them. */
+  #seq = randomInt(2 ** 47);
+  #batch: { records: AuditRecord[]; written: Promise<void> } | undefined;
+
+  constructor(db: Database, clock: Clock) {
+    this.#rows = new AuditRows(db);
+    this.#clock = clock;
+  }
+
+  /** Hears once of each of this process's events, folded or not. A listener must not throw. */
+  subscribe(listener: (event: AuditEvent) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /**
+   * Resolves once the event is durable: await it before acknowledging what it tells of.
+   * Events from one turn of the event loop share one statement and one commit.
+   */
+  async record(event: AuditEvent): Promise<void> {
+    const record = this.#stamp(tidy(event));
+    if (!this.#batch) {
+      const records: AuditRecord[] = [];
+      const written = new Promise((resolve) => setImmediate(resolve)).then(() => {
+        this.#batch = undefined;
+        return this.#rows.add(records);
+      });
+      this.#batch = { records, written };
+    }
+    this.#batch.records.push(record);
+    await this.#batch.written;
+    this.#announce(record);
+  }
+
+  /**
+   * For a change that cannot be taken back. It is on record as `started` before `work` begins, so
+   * nothing changes unrecorded. `learn` adds what only the work finds out.
+   */
+  async around<T>(
+    action: Action,
+    work: (learn: (more: Partial<Action>) => void) => Promise<T>,
+  ): Promise<T> {
+    const started = this.#stamp(tidy({ ...action, outcome: 'started' }));
+    await this.#rows.add([started]);
+    let known = action;
+    const settle = async (outcome: AuditOutcome, reason = known.reason): Promise<void> => {
+      const record = { ...started, ...tidy({ ...known, outcome, reason }) };
+      await this.#rows.put([record]);
+      this.#announce(record);
+    };
+    const result = await work((more) => {
+      known = { ...known, ...more, details: { ...known.details, ...more.details } };
+    }).catch(async (error) => {
+      // The work's own error says more than a second one from the same store would.
+      await (error instanceof Refusal ? settle('refused', error.code) : settle('failed')).catch(
+        () => undefined,
+      );
+      throw error;
+    });
+    await settle('success');
+    return result;
+  }
+
+  /** For what a stranger can cause at will. It is folded with its repeats, and saved by `flush`. */
+  refused(action: Action): void {
+    const event = tidy({ ...action, outcome: 'refused' });
+    this.#folder.add(event, this.#clock());
+    this.#announce(event);
+  }
+
+  flush(): Promise<void> {
+    return this.#folder.save((records) => this.#rows.put(records));
+  }
+
+  /** Oldest first, a page at a time. */
+  search(filter: AuditFilter = {}): AsyncGenerator<AuditRecord[]> {
+    return this.#rows.pages(filter);
+  }
+
+  /** Deletes records that are older than `retention`, in milliseconds. */
+  expire(retention: number): Promise<void> {
+    return this.#rows.removeBefore(this.#clock() - retention);
+  }
+
+  #stamp(event: AuditEvent): AuditRecord {
+    return { ...event, at: this.#clock(), seq: this.#seq++, node: this.#node, count: 1 };
+  }
+
+  #announce(event: AuditEvent): void {
+    for (const listener of this.#listeners) listener(event);
+  }
+}
