@@ -10,6 +10,7 @@ import { loadMailer, type Mailer } from './mail.ts';
 import { type Looks, loadLooks } from './pages/looks.ts';
 import { loadUserFiles } from './policy/user-files.ts';
 import { Sealer } from './sealer.ts';
+import { type BackendOptions, isPostgresUrl } from './store/location.ts';
 import { openStore, type Store } from './store/store.ts';
 import { loadUserInfoService } from './userinfo/load.ts';
 
@@ -53,6 +54,14 @@ export function loadSealer(config: Config): Promise<Sealer> {
   );
 }
 
-export function openDatabase(config: Config, clock: Clock): Promise<Store> {
-  return config.using(['database'], () => openStore(config.resolve(config.database), clock));
+export function databaseLocation(config: Config): string {
+  return isPostgresUrl(config.database) ? config.database : config.resolve(config.database);
+}
+
+export function openDatabase(
+  config: Config,
+  clock: Clock,
+  options?: BackendOptions,
+): Promise<Store> {
+  return config.using(['database'], () => openStore(databaseLocation(config), clock, options));
 }

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 /**
@@ -111,6 +111,25 @@ const CAMPUS = [
   { present: program('slapd'), apt: 'slapd', dnf: 'openldap-servers', pacman: 'openldap' },
 ];
 
+/** @type {Need} */
+const POSTGRESQL = {
+  present: () => Boolean(postgresFolder()),
+  ...onLinux('postgresql'),
+  dnf: 'postgresql-server',
+  brew: 'postgresql',
+};
+
+/**
+ * Debian keeps the server's programs off the path, in a folder for each version.
+ * @returns {string | undefined}
+ */
+export function postgresFolder() {
+  const debian = '/usr/lib/postgresql';
+  const versions = existsSync(debian) ? readdirSync(debian).sort().reverse() : [];
+  const folders = [...versions.map((version) => join(debian, version, 'bin')), ...FOLDERS];
+  return folders.find((folder) => existsSync(join(folder, 'initdb')));
+}
+
 /**
  * The demo never asks for vpcd: once installed, it makes the system's pcscd listen on the network.
  * @param {Purpose} purpose
@@ -123,5 +142,5 @@ export function needsFor(purpose) {
   }
   const wrk = { present: program('wrk'), apt: 'wrk', brew: 'wrk' };
   const own = purpose === 'test' ? [...PEERS, ...CAMPUS] : [wrk];
-  return [...devices, ...WINDOW, ...WHOLE_PATH, ...own];
+  return [...devices, ...WINDOW, ...WHOLE_PATH, POSTGRESQL, ...own];
 }

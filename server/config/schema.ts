@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isPostgresUrl } from '../store/location.ts';
 import { authenticators } from './authenticators.ts';
 import { branding } from './branding.ts';
 import { cosign } from './cosign.ts';
@@ -7,6 +8,13 @@ import { BASIC_TYPES } from './otp.ts';
 import { requireOwnHosts, sites } from './sites.ts';
 import { userinfo } from './userinfo.ts';
 import * as value from './values.ts';
+
+const database = value.parsed(
+  (text) =>
+    (isPostgresUrl(text) ? URL.canParse(text) : !/^$|:\/\//.test(text)) ? text : undefined,
+  'Write the path of an SQLite file, or a URL such as postgres://tapgate@db.example.edu/tapgate. ' +
+    'Percent-encode a password’s special characters.',
+);
 
 const count = value.wholeNumber(1, 10_000_000);
 
@@ -19,9 +27,7 @@ export const configSchema = value
     tls: value.section({ certificate: value.file, key: value.file }).optional(),
     trustedProxies: value.list(value.network, '[127.0.0.1]').default([]),
     sameAddressExempt: value.list(value.network, '[192.0.2.0/24]').default([]),
-    database: value.file
-      .refine((path) => !path.includes('://'), 'Write the path of an SQLite file.')
-      .default('tapgate.db'),
+    database: database.default('tapgate.db'),
     keyFile: value.file.default('tapgate.key'),
     logLevel: value.oneOf('info', 'warn', 'error', 'silent').default('info'),
     branding: branding.prefault({}),

@@ -20,6 +20,7 @@ listen:
 # Only these may ask /auth/verify, and only their X-Forwarded-* headers are believed.
 trustedProxies: [127.0.0.1, "::1"]
 
+# An SQLite file or, for several nodes, postgres://tapgate@db.example.edu/tapgate?sslmode=verify-full
 database: tapgate.db
 # Encrypts the OTP seeds in the database. Back it up, but apart from the database.
 keyFile: tapgate.key

@@ -3,9 +3,10 @@ import type { LiveEntry } from '../store/entries.ts';
 import type { Store } from '../store/store.ts';
 import { isLive, type SessionLimits } from './sessions.ts';
 
-/** A cache that has not heard from the store for this long may have missed a logout. */
-const TRUST_MS = 2000;
-const TOUCH_BATCH = 500;
+/** The longest that another process's logout can go unnoticed. Past it, every check asks the store. */
+const TRUST_MS = 1000;
+const TOUCH_BATCH = 100;
+const MAX_RECENT_CHANGES = 10_000;
 
 type CacheStore = Pick<Store, 'entries' | 'sessions' | 'changes'>;
 
@@ -19,15 +20,25 @@ export class EntryCache {
   readonly #byLogin = new Map<string, Set<string>>();
   /** Sessions whose activity the store has yet to learn of. */
   readonly #active = new Set<string>();
-  #trustedUntil = 0;
+  /** For each recently changed user, the generation that the change began. */
+  readonly #changedIn = new Map<string, number>();
   #generation = 0;
+  #oldestKnown = 0;
+  #heardAt = -Infinity;
 
   constructor(store: CacheStore, limits: SessionLimits, clock: Clock, capacity = 200_000) {
     this.#store = store;
     this.#limits = limits;
     this.#clock = clock;
     this.#capacity = capacity;
-    store.changes.subscribe((login) => this.#forgetUser(login));
+    store.changes.subscribe(
+      (login) => this.#noteChange(login),
+      () => this.#forgetAll(),
+    );
+  }
+
+  get trusted(): boolean {
+    return this.#isTrusted(this.#clock());
   }
 
   get size(): number {
@@ -39,7 +50,7 @@ export class EntryCache {
    * lease that has run out here may have been renewed.
    */
   peek(cookieHash: string, now: number): LiveEntry | undefined {
-    const entry = now < this.#trustedUntil ? this.#entries.get(cookieHash) : undefined;
+    const entry = this.#isTrusted(now) ? this.#entries.get(cookieHash) : undefined;
     if (!entry || !isLive(entry, this.#limits, now)) return undefined;
     const lapsed = entry.proofs.some(({ presence }) => presence?.until && presence.until <= now);
     return lapsed ? undefined : entry;
@@ -50,30 +61,54 @@ export class EntryCache {
     const entry = await this.#store.entries.find(cookieHash);
     if (!entry || !isLive(entry, this.#limits, this.#clock())) return undefined;
     // What was read before a change must not be kept after it.
-    if (generation === this.#generation) this.#remember(cookieHash, entry);
+    const changedIn = this.#changedIn.get(entry.user.login) ?? this.#oldestKnown;
+    if (changedIn <= generation) this.#remember(cookieHash, entry);
     return entry;
   }
 
-  /** Notes activity, but coarsely, so that a busy session costs one write a minute at most. */
+  /** Notes activity, but coarsely, so that a busy session costs one write in five minutes. */
   touch(entry: LiveEntry, now: number): void {
-    if (now - entry.lastSeenAt < Math.min(60_000, this.#limits.idle / 20)) return;
+    if (now - entry.lastSeenAt < Math.min(300_000, this.#limits.idle / 20)) return;
     entry.lastSeenAt = now;
     this.#active.add(entry.sessionId);
   }
 
-  /** Learns of other processes' changes, and writes down activity. Call it several times a second. */
   async sync(): Promise<void> {
+    await this.listen();
+    await this.saveActivity();
+  }
+
+  /** Learns of other processes' changes. Call it several times a second. */
+  async listen(): Promise<void> {
     const now = this.#clock();
     await this.#store.changes.poll();
-    if (now >= this.#trustedUntil) this.#forgetAll();
-    this.#trustedUntil = now + TRUST_MS;
+    this.#heardAt = now;
+  }
 
+  async saveActivity(): Promise<void> {
+    const now = this.#clock();
     const active = [...this.#active];
     for (let start = 0; start < active.length; start += TOUCH_BATCH) {
       const batch = active.slice(start, start + TOUCH_BATCH);
       await this.#store.sessions.touch(batch, now);
       for (const id of batch) this.#active.delete(id);
     }
+  }
+
+  /** A clock that is set back must not stretch the trust. */
+  #isTrusted(now: number): boolean {
+    return Math.abs(now - this.#heardAt) < TRUST_MS;
+  }
+
+  #noteChange(login: string): void {
+    if (this.#changedIn.size >= MAX_RECENT_CHANGES) this.#dropRecentChanges();
+    this.#changedIn.set(login, ++this.#generation);
+    this.#forgetUser(login);
+  }
+
+  #dropRecentChanges(): void {
+    this.#changedIn.clear();
+    this.#oldestKnown = ++this.#generation;
   }
 
   #remember(cookieHash: string, entry: LiveEntry): void {
@@ -90,13 +125,12 @@ export class EntryCache {
   }
 
   #forgetUser(login: string): void {
-    this.#generation++;
     for (const cookieHash of this.#byLogin.get(login) ?? []) this.#entries.delete(cookieHash);
     this.#byLogin.delete(login);
   }
 
   #forgetAll(): void {
-    this.#generation++;
+    this.#dropRecentChanges();
     this.#entries.clear();
     this.#byLogin.clear();
   }

@@ -125,14 +125,17 @@ export class AccountStore {
 
   /** Replaces the groups that one directory gave, and leaves an administrator's alone. */
   async setOutsideGroups(login: string, source: string, groups: readonly string[]): Promise<void> {
-    const query = this.#db
-      .selectFrom('accounts')
-      .select('outside_groups')
-      .where('login', '=', login);
-    const before = (await query.executeTakeFirst())?.outside_groups ?? '{}';
-    const after = JSON.stringify({ ...JSON.parse(before), [source]: groups.toSorted() });
-    if (after === before) return;
-    await this.#changes.about(login, (db) => update(db, login, { outside_groups: after }));
+    const changed = async (db: Database): Promise<string | undefined> => {
+      const query = db.selectFrom('accounts').select('outside_groups').where('login', '=', login);
+      const before = (await query.executeTakeFirst())?.outside_groups ?? '{}';
+      const after = JSON.stringify({ ...JSON.parse(before), [source]: groups.toSorted() });
+      return after === before ? undefined : after;
+    };
+    if (!(await changed(this.#db))) return;
+    await this.#changes.about(login, async (db) => {
+      const after = await changed(db);
+      if (after) await update(db, login, { outside_groups: after });
+    });
   }
 
   setBestCardLoa(login: string, loa: number | undefined): Promise<void> {

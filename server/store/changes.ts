@@ -1,53 +1,52 @@
-import type { Clock } from '../clock.ts';
+import type { Backend, ChangeListener } from './backend.ts';
 import type { Database } from './tables.ts';
 
-/** Far longer than a cache may go unpolled and still be trusted. */
-const KEEP_MS = 10 * 60_000;
-
 /**
- * Tells caches whose account or sessions have changed: at once in this process, and on the next
- * poll in any other, which is how `tapgate user disable` reaches a running server.
+ * Tells caches whose account or sessions have changed: at once in this process, and by the next
+ * poll in any other, which is how a logout reaches other nodes and a command reaches the server.
  */
 export class ChangeFeed {
-  readonly #db: Database;
-  readonly #clock: Clock;
-  readonly #listeners: ((login: string) => void)[] = [];
-  #lastSeen = 0;
+  readonly #backend: Pick<Backend, 'db' | 'channel'>;
+  readonly #listeners: ChangeListener[] = [];
+  readonly #everyone: ChangeListener = {
+    changed: (login) => {
+      for (const listener of this.#listeners) listener.changed(login);
+    },
+    missed: () => {
+      for (const listener of this.#listeners) listener.missed();
+    },
+  };
 
-  constructor(db: Database, clock: Clock) {
-    this.#db = db;
-    this.#clock = clock;
+  constructor(backend: Pick<Backend, 'db' | 'channel'>) {
+    this.#backend = backend;
   }
 
-  subscribe(listener: (login: string) => void): void {
-    this.#listeners.push(listener);
+  subscribe(changed: (login: string) => void, missed: () => void = () => {}): void {
+    this.#listeners.push({ changed, missed });
   }
 
-  /** Runs `work` in one transaction with the announcement, so neither happens without the other. */
+  /**
+   * Runs `work` in one transaction with the announcement, so neither happens without the other.
+   * The account is locked meanwhile: a session that is being added either comes first, and is seen
+   * by `work`, or waits, and sees what `work` did.
+   */
   async about<T>(login: string, work: (transaction: Database) => Promise<T>): Promise<T> {
-    const result = await this.#db.transaction().execute(async (transaction) => {
-      const change = { login, expires_at: this.#clock() + KEEP_MS };
-      await transaction.insertInto('changes').values(change).execute();
-      return work(transaction);
-    });
-    this.#announce(login);
-    return result;
-  }
-
-  async poll(): Promise<void> {
-    const changes = await this.#db
-      .selectFrom('changes')
-      .select(['id', 'login'])
-      .where('id', '>', this.#lastSeen)
-      .orderBy('id')
-      .execute();
-    for (const { id, login } of changes) {
-      this.#lastSeen = id;
-      this.#announce(login);
+    const { db, channel } = this.#backend;
+    try {
+      return await db.transaction().execute(async (transaction) => {
+        const account = transaction.selectFrom('accounts').select('login');
+        await account.where('login', '=', login).forUpdate().execute();
+        await channel.publish(transaction, login);
+        return work(transaction);
+      });
+    } finally {
+      // A failure can be the lost answer to a commit.
+      this.#everyone.changed(login);
     }
   }
 
-  #announce(login: string): void {
-    for (const listener of this.#listeners) listener(login);
+  /** Resolves once listeners have heard of all that was committed before the call. */
+  poll(): Promise<void> {
+    return this.#backend.channel.catchUp(this.#everyone);
   }
 }

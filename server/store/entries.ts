@@ -56,7 +56,8 @@ export class EntryStore {
             val(JSON.stringify({ ...entry.ceiling, terms: entry.terms })).as('ceiling'),
             val(this.#clock()).as('created_at'),
           ])
-          .where('id', '=', entry.sessionId),
+          .where('id', '=', entry.sessionId)
+          .forKeyShare(),
       )
       .executeTakeFirstOrThrow();
     await this.#prune(entry);

@@ -34,7 +34,7 @@ export class LeaseStore {
     await this.#db
       .updateTable('leases')
       .set(({ selectFrom }) => ({
-        session_id: selectFrom('sessions').select('id').where('id', '=', sessionId),
+        session_id: selectFrom('sessions').select('id').where('id', '=', sessionId).forKeyShare(),
       }))
       .where('hash', '=', hash)
       .execute();

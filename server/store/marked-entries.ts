@@ -30,6 +30,7 @@ export class MarkedEntryStore {
         .selectFrom('sessions')
         .select('expires_at')
         .where('id', '=', entry.sessionId)
+        .forKeyShare()
         .executeTakeFirst();
       if (!session) return 'ended';
       if (!(await mark(db, cookieHash, session.expires_at))) return 'taken';
@@ -44,6 +45,7 @@ export class MarkedEntryStore {
         .selectFrom('accounts')
         .select('login')
         .where((where) => where.and({ login: session.login, disabled: 0 }))
+        .forKeyShare()
         .executeTakeFirst();
       if (!account) return 'ended';
       if (!(await mark(db, cookieHash, session.expiresAt))) return 'taken';

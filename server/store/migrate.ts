@@ -5,7 +5,7 @@ import type { Database } from './tables.ts';
 /** A database at version N has had the first N. A released migration is never edited. */
 const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit];
 
-/** All or nothing. The first statement takes the write lock, so concurrent starts migrate once. */
+/** Call it within `Backend.exclusively`: it is then all or nothing, and runs once for all nodes. */
 export async function migrate(db: Database): Promise<void> {
   await db.schema
     .createTable('schema_version')
@@ -13,16 +13,16 @@ export async function migrate(db: Database): Promise<void> {
     .addColumn('version', 'integer', (column) => column.notNull())
     .execute();
 
-  await db.transaction().execute(async (transaction) => {
-    const stored = await transaction.deleteFrom('schema_version').returningAll().executeTakeFirst();
-    const version = stored?.version ?? 0;
-    if (version > MIGRATIONS.length) {
-      throw new Error(
-        `The database has format ${version}, but this release reads up to ${MIGRATIONS.length}. ` +
-          'Upgrade Tapgate.',
-      );
-    }
-    for (const migration of MIGRATIONS.slice(version)) await migration(transaction);
-    await transaction.insertInto('schema_version').values({ version: MIGRATIONS.length }).execute();
-  });
+  const stored = await db.selectFrom('schema_version').select('version').executeTakeFirst();
+  const version = stored?.version ?? 0;
+  if (version === MIGRATIONS.length) return;
+  if (version > MIGRATIONS.length) {
+    throw new Error(
+      `The database has format ${version}, but this release reads up to ${MIGRATIONS.length}. ` +
+        'Upgrade Tapgate.',
+    );
+  }
+  for (const migration of MIGRATIONS.slice(version)) await migration(db);
+  await db.deleteFrom('schema_version').execute();
+  await db.insertInto('schema_version').values({ version: MIGRATIONS.length }).execute();
 }

@@ -115,11 +115,13 @@ export class SessionStore {
     return row?.strikes;
   }
 
+  /** A row that someone else is writing is passed over: waiting could deadlock with a logout. */
   async touch(ids: readonly string[], now: number): Promise<void> {
+    const stale = this.#db.selectFrom('sessions').select('id').where('last_seen_at', '<', now);
     await this.#db
       .updateTable('sessions')
       .set({ last_seen_at: now })
-      .where('id', 'in', ids)
+      .where('id', 'in', stale.where('id', 'in', ids).forNoKeyUpdate().skipLocked())
       .execute();
   }
 

@@ -1,15 +1,18 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync, realpathSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
-import { Kysely, SqliteDialect } from 'kysely';
+import { Kysely } from 'kysely';
+import { DurableSqlite } from './sqlite/dialect.ts';
 import type { Database, Tables } from './tables.ts';
 
 export function openSqlite(path: string): Database {
   // SQLite would create the file readable by all, and gives its journals the same mode.
-  closeSync(openSync(path, 'a', 0o600));
-  const database = new Sqlite(path);
+  if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
+  const database = new Sqlite(realpathSync(path));
   database.pragma('journal_mode = WAL');
-  // A login, logout or used code is on disk before it is acknowledged.
-  database.pragma('synchronous = FULL');
+  // The dialect flushes the log itself, before a login, logout or used code is acknowledged.
+  database.pragma('synchronous = NORMAL');
   database.pragma('foreign_keys = ON');
-  return new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
+  // The dialect waits for locks, too.
+  database.pragma('busy_timeout = 0');
+  return new Kysely<Tables>({ dialect: new DurableSqlite(database) });
 }

@@ -8,14 +8,14 @@ import { EntryStore } from './entries.ts';
 import { HistoryStore } from './history.ts';
 import { ImportStore } from './imports.ts';
 import { LeaseStore } from './leases.ts';
+import { type BackendOptions, openBackend } from './location.ts';
 import { MarkedEntryStore } from './marked-entries.ts';
 import { migrate } from './migrate.ts';
 import { OneTimeStore } from './one-time.ts';
 import { OtpTokenStore } from './otp-tokens.ts';
 import { RegisteredCardStore } from './registered-cards.ts';
 import { SessionStore } from './sessions.ts';
-import { openSqlite } from './sqlite.ts';
-import type { Database } from './tables.ts';
+import { sweep } from './sweep.ts';
 import { ThrottleStore } from './throttles.ts';
 import { TicketStore } from './tickets.ts';
 
@@ -42,16 +42,22 @@ export interface Store {
   close(): Promise<void>;
 }
 
-export async function openStore(path: string, clock: Clock): Promise<Store> {
-  const db = openSqlite(path);
+/** `location` is a PostgreSQL URL, or the path of an SQLite file. */
+export async function openStore(
+  location: string,
+  clock: Clock,
+  options?: BackendOptions,
+): Promise<Store> {
+  const backend = await openBackend(location, clock, options);
   try {
-    await migrate(db);
+    await backend.exclusively(migrate);
   } catch (error) {
-    await db.destroy();
+    await backend.close();
     throw error;
   }
 
-  const changes = new ChangeFeed(db, clock);
+  const { db } = backend;
+  const changes = new ChangeFeed(backend);
   return {
     accounts: new AccountStore(db, changes, clock),
     audit: new AuditLog(db, clock),
@@ -69,24 +75,7 @@ export async function openStore(path: string, clock: Clock): Promise<Store> {
     oneTime: new OneTimeStore(db, clock),
     throttles: new ThrottleStore(db, clock),
     changes,
-    sweep: () => sweep(db, clock()),
-    close: () => db.destroy(),
+    sweep: () => sweep(backend, clock()),
+    close: () => backend.close(),
   };
-}
-
-const EXPIRING = [
-  'sessions',
-  'cookie_marks',
-  'leases',
-  'devices',
-  'login_history',
-  'one_time_values',
-  'throttles',
-  'changes',
-] as const;
-
-async function sweep(db: Database, now: number): Promise<void> {
-  for (const table of EXPIRING) {
-    await db.deleteFrom(table).where('expires_at', '<=', now).execute();
-  }
 }

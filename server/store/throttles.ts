@@ -51,17 +51,16 @@ export class ThrottleStore {
     });
   }
 
+  /** One by one, since a statement that locked them in another order could deadlock with `take`. */
   async giveBack(allowances: readonly Allowance[]): Promise<void> {
-    await this.#db
-      .updateTable('throttles')
-      .set((row) => ({ count: row('count', '-', 1) }))
-      .where(
-        'key',
-        'in',
-        allowances.map(({ key }) => hashToken(key)),
-      )
-      .where('count', '>', 0)
-      .execute();
+    for (const { key } of allowances) {
+      await this.#db
+        .updateTable('throttles')
+        .set((row) => ({ count: row('count', '-', 1) }))
+        .where('key', '=', hashToken(key))
+        .where('count', '>', 0)
+        .execute();
+    }
   }
 
   async #waitFor(

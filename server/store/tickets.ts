@@ -16,7 +16,8 @@ export class TicketStore {
       .expression(({ selectFrom, val }) =>
         selectFrom('sessions')
           .select(['id', val(sealed).as('sealed')])
-          .where('id', '=', sessionId),
+          .where('id', '=', sessionId)
+          .forKeyShare(),
       )
       .onConflict((conflict) => conflict.column('session_id').doUpdateSet({ sealed }))
       .executeTakeFirstOrThrow();

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
+import { databaseLocation } from '../../server/resources.ts';
+import { openBackend } from '../../server/store/location.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { codeAt } from '../support/otp.ts';
 
@@ -68,14 +68,17 @@ describe('a check', () => {
   test('is refused, with the cause, while the store cannot answer', async () => {
     const campus = await startCampus();
     const visitor = await campus.loggedIn();
-    const raw = new Sqlite(join(campus.folder, 'tapgate.db'));
-    raw.exec('alter table changes rename to gone1; alter table sessions rename to gone2');
+    const { db, close } = await openBackend(databaseLocation(campus.config), campus.clock);
+    const rename = (from, to) => db.schema.alterTable(from).renameTo(to).execute();
+    await rename('sessions', 'gone');
+    await campus.store.accounts.setGroups('demo', []);
     await expect.poll(() => status(campus, visitor, campus.site('wiki'))).toBe(503);
     expect((await visitor.go(`${campus.url}/login`)).body).toContain(
       'cannot check access just now',
     );
 
-    raw.exec('alter table gone1 rename to changes; alter table gone2 rename to sessions').close();
+    await rename('gone', 'sessions');
+    await close();
     expect(await status(campus, visitor, campus.site('wiki'))).toBe(200);
   });
 });

@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { hashPassword } from '../../server/authenticators/password/hashing.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
@@ -81,10 +79,7 @@ describe('passwords', () => {
     const codes = visitor.trail.flatMap((url) => new URL(url).searchParams.get('code') ?? []);
     expect([cookies.length, codes.length]).toEqual([4, 1]);
 
-    const files = ['tapgate.db', 'tapgate.db-wal'].map((name) =>
-      readFileSync(join(campus.folder, name)),
-    );
-    const kept = [...campus.logged, ...files].join();
+    const kept = campus.kept();
     expect(kept).toContain('factor proved');
     for (const secret of [
       PASSWORD,

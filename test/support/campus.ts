@@ -1,4 +1,5 @@
 import { sign } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
@@ -10,10 +11,15 @@ import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
 import { openDatabase } from '../../server/resources.ts';
 import { startServer } from '../../server/server.ts';
+import { isPostgresUrl } from '../../server/store/location.ts';
+import { dump, newPostgresDatabase } from './postgres.ts';
 import { scratchFolder } from './scratch.ts';
 import { Visitor } from './visitor.ts';
 
 export const PASSWORD = 'correct horse battery';
+
+/** Runs every campus on PostgreSQL, which takes too long to do by default. */
+const ON_POSTGRES = process.env.TAPGATE_TEST_DATABASE === 'postgres';
 
 /**
  * The demo's organisation, with its real server and sample sites, for the length of one test. The
@@ -25,7 +31,9 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
   const sitePort = await listenOnFreePort(front);
   const loginPort = await freePort();
   const site = (name) => `http://${name}.localhost:${sitePort}`;
-  const layout = { loginPort, sitePort, settings: await settings({ loginPort, site, folder }) };
+  const database = ON_POSTGRES ? { database: await newPostgresDatabase() } : {};
+  const chosen = { ...database, ...(await settings({ loginPort, site, folder })) };
+  const layout = { loginPort, sitePort, settings: chosen };
   const organisation = await createOrganisation(folder, layout);
   const { config } = organisation;
   front.on('request', sampleProxy(`http://login.localhost:${loginPort}`));
@@ -58,6 +66,14 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
     ...{ folder, loginPort, site, store, clock, logged, otpauth, seed, post, stop },
     url: config.url,
     visitor: (headers = {}) => new Visitor(headers),
+    /** All that the server has written down. */
+    kept() {
+      const file = (suffix) => readFileSync(config.resolve(config.database + suffix));
+      const stored = isPostgresUrl(config.database)
+        ? [dump(config.database)]
+        : ['', '-wal'].map(file);
+      return [...logged, ...stored].join();
+    },
     advance(milliseconds) {
       offset += milliseconds;
     },

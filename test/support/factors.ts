@@ -1,5 +1,4 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { parse, stringify } from 'yaml';
 import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
@@ -78,13 +77,6 @@ export async function startFactorCampus(edit?) {
     ...{ keeper, reconfigure, totp, send, begin, answer, complete },
     events: (message) =>
       campus.logged.map((line) => JSON.parse(line)).filter(({ msg }) => msg.includes(message)),
-
-    /** All that the server has written down. */
-    kept: () =>
-      [
-        ...campus.logged,
-        ...['tapgate.db', 'tapgate.db-wal'].map((name) => readFileSync(join(campus.folder, name))),
-      ].join(),
 
     /** `code` takes a count, or for a time-based token the steps that it is ahead. */
     async addGenerator({ mechanism = USUAL_TOTP, ...token } = {}) {

@@ -1,5 +1,4 @@
-import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { TokenKeeper } from '../../server/authenticators/otp/token-keeper.ts';
 import { hashPassword, matchesHash } from '../../server/authenticators/password/hashing.ts';
 import { otp } from '../../server/config/otp.ts';
@@ -8,13 +7,13 @@ import { importTokens } from '../../server/import/tokens/import-tokens.ts';
 import { importUsers } from '../../server/import/users/import-users.ts';
 import { newKeyFile, Sealer } from '../../server/sealer.ts';
 import { openStore } from '../../server/store/store.ts';
-import { scratchFolder } from '../support/scratch.ts';
+import { describeOnBothDatabases } from '../support/postgres.ts';
 
 const seed = (byte) => Buffer.alloc(20, byte).toString('hex');
 const rows = (count, row) => Array.from({ length: count }, (_, index) => row(index)).join('\n');
 
-async function server() {
-  const store = await openStore(join(scratchFolder(), 'tapgate.db'), Date.now);
+async function serverOn(newDatabase) {
+  const store = await openStore(await newDatabase(), Date.now);
   onTestFinished(() => store.close());
   await store.accounts.add({ login: 'demo', groups: [] });
   const keeper = new TokenKeeper(store.otpTokens, new Sealer(newKeyFile()), Date.now);
@@ -36,7 +35,9 @@ async function server() {
   };
 }
 
-describe('importing tokens', () => {
+describeOnBothDatabases('importing tokens', (newDatabase) => {
+  const server = () => serverOn(newDatabase);
+
   test('stores them sealed, with users or in stock, and says what they are worth', async () => {
     const { store, keeper, tokens } = await server();
     expect(await tokens(`A,${seed(1)}\n,${seed(2)},demo,key`, { type: 'fob' })).toMatchObject({
@@ -85,7 +86,9 @@ describe('importing tokens', () => {
   });
 });
 
-describe('importing users', () => {
+describeOnBothDatabases('importing users', (newDatabase) => {
+  const server = () => serverOn(newDatabase);
+
   test('stores groups, passwords, hashes, addresses and cards', async () => {
     const { store, keeper, users } = await server();
     const hash = await hashPassword('hashed elsewhere');
@@ -137,14 +140,14 @@ describe('importing users', () => {
     );
     expect(await store.accounts.list()).toHaveLength(1);
   });
-});
 
-test('a dry run stores nothing', async () => {
-  const { store, tokens, users } = await server();
-  expect(await tokens(`A,${seed(1)}`, { dryRun: true })).toMatchObject({ tokens: 1 });
-  expect(await users('user\none', { dryRun: true })).toMatchObject({ users: 1 });
-  expect([await store.imports.tokens(), await store.imports.logins()]).toEqual([
-    [],
-    new Set(['demo']),
-  ]);
+  test('a dry run stores nothing', async () => {
+    const { store, tokens, users } = await server();
+    expect(await tokens(`A,${seed(1)}`, { dryRun: true })).toMatchObject({ tokens: 1 });
+    expect(await users('user\none', { dryRun: true })).toMatchObject({ users: 1 });
+    expect([await store.imports.tokens(), await store.imports.logins()]).toEqual([
+      [],
+      new Set(['demo']),
+    ]);
+  });
 });
