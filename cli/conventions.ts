@@ -26,8 +26,8 @@ export function adminCommands(
 }
 
 /** Resolves on Ctrl-C and its kin. Later signals are ignored, so that clean-up runs to its end. */
-export function interruption(): Promise<void> {
+export function interruption(signals = ['SIGINT', 'SIGTERM', 'SIGHUP']): Promise<void> {
   return new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
+    for (const signal of signals) process.on(signal, () => resolve());
   });
 }

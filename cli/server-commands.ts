@@ -12,7 +12,7 @@ export function serverCommands(program: Command): void {
     .action(async (options) => (await server()).init(options));
 
   withConfig(withExample(program.command('serve'), 'tapgate serve -c /etc/tapgate/tapgate.yaml'))
-    .description('run the login server')
+    .description('run the login server; SIGHUP reloads its configuration and certificates')
     .action(async (options) => (await server()).serve(options));
 
   withConfig(

@@ -1,13 +1,16 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { loadConfig, parseConfig } from '../server/config/config.ts';
+import { type Config, loadConfig, parseConfig } from '../server/config/config.ts';
 import { configTemplate } from '../server/config/template.ts';
 import * as value from '../server/config/values.ts';
-import { loadResources } from '../server/resources.ts';
+import { loadResources, releaseResources } from '../server/resources.ts';
 import { newKeyFile } from '../server/sealer.ts';
 import { startServer } from '../server/server.ts';
 import { type ConfigOption, interruption } from './conventions.ts';
 import { argument } from './validation.ts';
+
+/** After the requests' grace, for closing the store. */
+const CLOSING_MS = 5000;
 
 export function init(options: ConfigOption & { name: string; url: string }): void {
   const file = options.config;
@@ -30,15 +33,29 @@ export function init(options: ConfigOption & { name: string; url: string }): voi
 }
 
 export async function serve(options: ConfigOption): Promise<void> {
-  const interrupted = interruption();
-  const server = await startServer(loadConfig(options.config));
+  const interrupted = interruption(['SIGINT', 'SIGTERM']);
+  const read = (): Config => loadConfig(options.config);
+  const starting = startServer(read());
+  // A signal that comes during the start waits for it. A failed start is reported below.
+  process.on('SIGHUP', () => starting.then(({ reload }) => reload(read)).catch(() => {}));
+  const server = await starting;
   await interrupted;
+
+  const { drain = 0, grace } = server.config().shutdown;
+  setTimeout(giveUp, drain + grace + CLOSING_MS).unref();
   await server.close();
+  // Work whose request was cut off, such as an outside program's, must not hold the exit.
+  process.exit(0);
+}
+
+function giveUp(): void {
+  console.error('The database did not close in time. All that was acknowledged is stored.');
+  process.exit(1);
 }
 
 export async function check(options: ConfigOption): Promise<void> {
   const config = loadConfig(options.config);
-  await loadResources(config);
+  await releaseResources(await loadResources(config));
   const sites = config.sites.size === 1 ? '1 site' : `${config.sites.size} sites`;
   const methods = Object.keys(config.authenticators).join(', ');
   console.log(`${options.config} is valid: ${sites}; logins by ${methods}.`);

@@ -47,6 +47,11 @@ export async function loadResources(config: Config): Promise<Resources> {
   };
 }
 
+/** Ends whatever background work they do. */
+export async function releaseResources({ cardTrust }: Pick<Resources, 'cardTrust'>): Promise<void> {
+  await cardTrust?.close?.();
+}
+
 export function loadSealer(config: Config): Promise<Sealer> {
   return config.using(
     ['keyFile'],

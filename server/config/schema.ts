@@ -4,6 +4,7 @@ import { authenticators } from './authenticators.ts';
 import { branding } from './branding.ts';
 import { cosign } from './cosign.ts';
 import { hub } from './hub.ts';
+import { limits, metrics, shutdown } from './operations.ts';
 import { BASIC_TYPES } from './otp.ts';
 import { requireOwnHosts, sites } from './sites.ts';
 import { userinfo } from './userinfo.ts';
@@ -60,6 +61,9 @@ export const configSchema = value
       })
       .prefault({}),
     audit: value.section({ retention: value.duration.prefault('400d') }).prefault({}),
+    limits,
+    metrics,
+    shutdown,
     authenticators,
     account: value
       .section({

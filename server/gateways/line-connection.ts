@@ -37,6 +37,7 @@ export class LineConnection {
   #expected: { bytes?: number; next: Answer } | undefined;
   #handshakeDue: boolean;
   #inputEnded = false;
+  #leaving = false;
   /** When it last finished a request, or began one after a rest. */
   #progressAt = this.#openedAt;
 
@@ -66,9 +67,19 @@ export class LineConnection {
 
   isOverdue(now: number): boolean {
     const { idleMs, stallMs } = this.#rules;
-    const resting = this.#state === 'reading' && this.#input.size === 0 && !this.#expected;
-    const limit = resting ? idleMs : stallMs;
+    const limit = this.#isResting ? idleMs : stallMs;
     return this.strangerFor(now) > stallMs || now - this.#progressAt > limit;
+  }
+
+  /** Closes it as soon as no request is under way. */
+  finish(): void {
+    this.#leaving = true;
+    if (this.#handshakeDue) this.destroy();
+    else if (this.#isResting) this.#close();
+  }
+
+  get #isResting(): boolean {
+    return this.#state === 'reading' && this.#input.size === 0 && !this.#expected;
   }
 
   destroy(): void {
@@ -108,7 +119,7 @@ export class LineConnection {
       expected?.bytes === undefined ? this.#input.line() : this.#input.block(expected.bytes);
     if (input?.kind !== 'text') {
       if (input) this.#refuse(input.fault);
-      else if (this.#inputEnded) this.#close();
+      else if (this.#inputEnded || (this.#leaving && this.#isResting)) this.#close();
       return false;
     }
     this.#expected = undefined;

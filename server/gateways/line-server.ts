@@ -1,26 +1,16 @@
-import { once } from 'node:events';
-import { createServer, type Socket } from 'node:net';
-import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
+import { createServer } from 'node:net';
 import type { Logger } from 'pino';
-import { messageOf } from '../../protocol/text.ts';
+import { type Address, listenOn, stopListening } from '../listen.ts';
 import { Batch } from './line-batch.ts';
 import { LineConnection } from './line-connection.ts';
 import type { LineSession } from './line-session.ts';
+import { handshaker, type LineTls, withdrawsAuthority } from './line-tls.ts';
 
 /** A real client has finished its handshake by then. */
 const STRANGER_MS = 1000;
 
-export interface LineTls {
-  cert: Buffer;
-  key: Buffer;
-  /** With it, every client must show a certificate that it issued. */
-  ca?: Buffer;
-  /** The handshake waits for a `start-tls` reply. Otherwise it comes first. */
-  onRequest?: boolean;
-}
-
 export interface LineServerOptions {
-  listen: { host: string; port: number };
+  listen: Address;
   tls?: LineTls | undefined;
   maxConnections: number;
   maxLineBytes: number;
@@ -30,17 +20,24 @@ export interface LineServerOptions {
   stallMs?: number;
   newline?: string;
   log: Logger;
+  /** Whether an address may connect just now. */
+  admits?: ((address: string) => boolean) | undefined;
   /** Called for each connection. */
   serve(client: { address: string }): LineSession;
 }
 
 export interface LineServer {
-  close(): Promise<void>;
+  connections(): number;
+  /** Open connections stay, unless an authority that may have vouched for them is withdrawn. */
+  renew(settings: { tls?: LineTls | undefined; maxConnections?: number }): void;
+  /** Requests that are under way get `graceMs` to finish. */
+  close(graceMs?: number): Promise<void>;
 }
 
 /** Serves a protocol of lines, within limits that no client can stretch. */
 export async function startLineServer(options: LineServerOptions): Promise<LineServer> {
-  const { listen, tls, maxConnections, idleMs, stallMs = 10_000, newline = '\r\n', log } = options;
+  const { listen, idleMs, stallMs = 10_000, newline = '\r\n', log } = options;
+  let { tls, maxConnections } = options;
   const handshake = tls && handshaker(tls, log);
   const rules = { ...options, stallMs, newline, handshake, batch: new Batch() };
   const tlsFirst = Boolean(tls && !tls.onRequest);
@@ -74,6 +71,7 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => {
     socket.on('error', () => socket.destroy());
     const address = socket.remoteAddress ?? '';
+    if (options.admits?.(address) === false) return void socket.destroy();
     const session = options.serve({ address });
     if (connections.size >= maxConnections) makeRoom(address);
     if (connections.size >= maxConnections) {
@@ -86,10 +84,7 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
     socket.on('close', () => drop(connection));
     connection.start(tlsFirst);
   });
-  await once(server.listen(listen), 'listening').catch((error) => {
-    throw new Error(`Cannot listen here (${messageOf(error)}). Choose another host or port.`);
-  });
-  server.on('error', (error) => log.error({ err: error }, 'could not accept a connection'));
+  await listenOn(server, listen, log);
 
   const patrol = setInterval(
     () => {
@@ -101,42 +96,25 @@ export async function startLineServer(options: LineServerOptions): Promise<LineS
     Math.min(1000, idleMs / 4, stallMs / 4),
   );
 
+  function dropAll(): void {
+    for (const connection of connections.keys()) drop(connection);
+  }
+
   return {
-    async close() {
+    connections: () => connections.size,
+    renew(next) {
+      maxConnections = next.maxConnections ?? maxConnections;
+      if (!tls || !next.tls) return;
+      if (withdrawsAuthority(tls, next.tls)) dropAll();
+      tls = next.tls;
+      rules.handshake = handshaker(tls, log);
+    },
+    async close(graceMs = 0) {
       clearInterval(patrol);
-      const closed = new Promise((resolve) => server.close(resolve));
-      for (const connection of connections.keys()) drop(connection);
+      const closed = stopListening(server, graceMs, dropAll);
+      if (graceMs === 0) dropAll();
+      for (const connection of connections.keys()) connection.finish();
       await closed;
     },
   };
-}
-
-/** Only a `tls.Server` checks a client's certificate: a bare `TLSSocket` would take any. */
-function handshaker(
-  { cert, key, ca }: LineTls,
-  log: Logger,
-): (plain: Socket) => Promise<TLSSocket> {
-  const waiting = new Map<string, (secure: TLSSocket) => void>();
-  const endsOf = (socket: Socket): string =>
-    `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
-  const clients = ca && { ca, requestCert: true, rejectUnauthorized: true };
-  const server = createTlsServer({ cert, key, minVersion: 'TLSv1.2', ...clients }, (secure) => {
-    const resolve = waiting.get(endsOf(secure));
-    if (!resolve) return void secure.destroy();
-    secure.disableRenegotiation();
-    resolve(secure);
-  });
-  server.on('tlsClientError', (error, secure) => {
-    log.debug({ cause: secure.authorizationError ?? error.message }, 'a TLS handshake failed');
-    secure.destroy();
-  });
-
-  return (plain) =>
-    new Promise((resolve) => {
-      if (!plain.remoteAddress) return void plain.destroy();
-      const ends = endsOf(plain);
-      waiting.set(ends, resolve);
-      plain.once('close', () => waiting.get(ends) === resolve && waiting.delete(ends));
-      server.emit('connection', plain);
-    });
 }

@@ -22,6 +22,7 @@ export function verifyRoute(
   gateway: ForwardAuth,
   isTrustedProxy: AddressTest,
   log: Logger,
+  counts: Record<Verdict['kind'], number> = { allow: 0, redirect: 0, refuse: 0 },
 ): RequestListener {
   const trusted = new WeakSet<Socket>();
 
@@ -35,7 +36,10 @@ export function verifyRoute(
   };
 
   return (request, response) => {
-    const answer = (verdict: Verdict): void => send(verdict, request, response);
+    const answer = (verdict: Verdict): void => {
+      counts[verdict.kind]++;
+      send(verdict, request, response);
+    };
     const fail = (error: unknown): void => {
       log.error({ err: error }, 'a check failed');
       answer({ kind: 'refuse', reason: 'unavailable' });

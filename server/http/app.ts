@@ -1,39 +1,26 @@
-import * as http from 'node:http';
-import * as https from 'node:https';
 import formbody from '@fastify/formbody';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
-import { isVerifyRequest } from '../gateways/verify-route.ts';
 import { Refusal } from '../refusal.ts';
 import type { AddressTest } from './addresses.ts';
 import { assetRoutes } from './assets.ts';
 import type { Front } from './front.ts';
+import type { RequestLimits } from './request-limits.ts';
 import { securityHeaders } from './security-headers.ts';
 
 const BODY_LIMIT = 32 * 1024;
 
-const LIMITS = {
-  // A check carries all of a site's cookies, which we do not control.
-  maxHeaderSize: 64 * 1024,
-  headersTimeout: 10_000,
-  requestTimeout: 20_000,
-  connectionsCheckingInterval: 5000,
-  // Longer than proxies keep an idle connection, so that they never reuse one as we close it.
-  keepAliveTimeout: 130_000,
-};
-
 export interface AppParts {
   origin: string;
-  tls: https.ServerOptions | undefined;
   isTrustedProxy: AddressTest;
-  verify: http.RequestListener;
+  limits: RequestLimits;
   front: Front;
   log: Logger;
 }
 
-/** The HTTP server with its limits, headers and error pages. Routes are added by the caller. */
+/** The pages' limits, headers and errors. The caller adds routes, and hands it requests. */
 export function createApp(parts: AppParts): FastifyInstance {
-  const { origin, tls, isTrustedProxy, verify, front, log } = parts;
+  const { origin, isTrustedProxy, limits, front, log } = parts;
   const headers = securityHeaders(origin);
 
   const refuse = (error: unknown, reply: FastifyReply): FastifyReply => {
@@ -50,18 +37,14 @@ export function createApp(parts: AppParts): FastifyInstance {
     trustProxy: (address) => isTrustedProxy(address),
     // A link checker's HEAD must not use up a one-time code.
     exposeHeadRoutes: false,
-    frameworkErrors: (error, _request, reply) => refuse(error, reply),
-    serverFactory(pages) {
-      const route: http.RequestListener = (request, response) =>
-        (isVerifyRequest(request) ? verify : pages)(request, response);
-      return tls
-        ? https.createServer({ ...LIMITS, ...tls }, route)
-        : http.createServer(LIMITS, route);
-    },
+    // These come before any hook.
+    frameworkErrors: (error, _request, reply) =>
+      limits.refuseIfTooFast(reply.headers(headers)) || refuse(error, reply),
   });
 
   app.register(formbody);
   app.addHook('onRequest', async (_request, reply) => void reply.headers(headers));
+  limits.guard(app);
   app.setErrorHandler((error, _request, reply) => refuse(error, reply));
   app.setNotFoundHandler((_request, reply) => front.refuse(reply, new Refusal('not-found')));
   assetRoutes(app, front.looks);

@@ -23,6 +23,7 @@ export interface CardTrust {
   registered: Strength | undefined;
   /** Reads changed CRL files again, and returns what was wrong with any. */
   refresh(): Promise<string[]>;
+  close?(): Promise<void> | void;
 }
 
 export async function loadCardTrust(config: Config, settings: CardSettings): Promise<CardTrust> {

@@ -20,6 +20,11 @@ export class Client {
     this.isCgi = roles.cgi.some((pattern) => pattern.test(name));
   }
 
+  /** The same client, with the roles that a reload has given it. */
+  under(roles: Roles): Client {
+    return roles === this.#roles ? this : new Client(roles, this.name, this.version);
+  }
+
   get isKnown(): boolean {
     const { name } = this;
     return (

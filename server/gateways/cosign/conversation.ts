@@ -43,27 +43,40 @@ const REFUSALS: Record<Fault, string> = {
 /** One connection to the daemon. */
 export class Conversation implements LineSession {
   readonly greeting = BANNER;
-  readonly #parts: CommandParts;
+  readonly #parts: () => CommandParts;
   readonly #address: string;
   #client: Client | undefined;
 
-  constructor(parts: CommandParts, address: string) {
-    this.#parts = parts;
+  /** A function is asked at each command, so that a reload reaches open connections. */
+  constructor(parts: CommandParts | (() => CommandParts), address: string) {
+    this.#parts = typeof parts === 'function' ? parts : () => parts;
     this.#address = address;
   }
 
   answer(line: string): Reply | Promise<Reply> {
     const { verb, words } = parseCommand(line);
     const command = COMMANDS.get(verb);
-    if (command) {
-      return this.#client ? command(words, this.#client, this.#parts) : '550 Send STARTTLS first';
-    }
+    if (command) return this.#obey(command, words);
     if (verb === 'STARTTLS') return this.#startTls(words);
     return OPEN_TO_ALL.get(verb) ?? '500 Unknown command';
   }
 
   refusal(fault: Fault): string {
     return REFUSALS[fault];
+  }
+
+  #obey(command: Command, words: string[]): Reply | Promise<Reply> {
+    if (!this.#client) return '550 Send STARTTLS first';
+    const parts = this.#parts();
+    const client = this.#client.under(parts.settings);
+    if (client !== this.#client && !client.isKnown) return this.#dismiss(client);
+    this.#client = client;
+    return command(words, client, parts);
+  }
+
+  #dismiss({ name }: Client): Reply {
+    this.#parts().log.warn({ client: name, address: this.#address }, 'unknown CoSign client');
+    return { kind: 'close', line: '401 This certificate has no role here' };
   }
 
   #startTls(words: string[]): Reply {
@@ -75,11 +88,8 @@ export class Conversation implements LineSession {
   }
 
   #secured(name: string, version: number): Reply {
-    const client = new Client(this.#parts.settings, name, version);
-    if (!client.isKnown) {
-      this.#parts.log.warn({ client: name, address: this.#address }, 'unknown CoSign client');
-      return { kind: 'close', line: '401 This certificate has no role here' };
-    }
+    const client = new Client(this.#parts().settings, name, version);
+    if (!client.isKnown) return this.#dismiss(client);
     this.#client = client;
     if (version === 0) return { kind: 'silence' };
     return `221 TLS successfully started, protocol version ${version}`;

@@ -4,20 +4,29 @@ import { messageOf } from '../../../protocol/text.ts';
 import type { Config } from '../../config/config.ts';
 import type { CosignSettings } from '../../config/cosign.ts';
 import { loadKeyPair } from '../../key-pair.ts';
-import { type LineServer, type LineTls, startLineServer } from '../line-server.ts';
+import type { Address } from '../../listen.ts';
+import { type LineServer, startLineServer } from '../line-server.ts';
+import type { LineTls } from '../line-tls.ts';
 import { Conversation } from './conversation.ts';
 import { CosignCookies } from './cookies.ts';
 import { Lookup } from './lookup.ts';
-import type { DaemonParts } from './parts.ts';
+import type { CommandParts, DaemonParts } from './parts.ts';
 
 const MAX_LINE_BYTES = 4096;
 
 /** A filter keeps its connection between requests, and makes another when it finds it closed. */
 const IDLE_MS = 10 * 60_000;
 
-export type CosignDaemon = (parts: DaemonParts) => Promise<LineServer>;
+/** What one reading of the configuration gives the daemon. */
+export interface DaemonSetup {
+  tls: LineTls;
+  maxConnections: number;
+  parts: CommandParts;
+}
 
-/** Reads the daemon's files, and gives the means to start it. Undefined if none is configured. */
+export type CosignDaemon = (parts: DaemonParts) => DaemonSetup;
+
+/** Reads the daemon's files. Undefined if none is configured. */
 export async function loadCosignDaemon(config: Config): Promise<CosignDaemon | undefined> {
   const settings = config.cosign;
   if (!settings) return undefined;
@@ -31,18 +40,26 @@ export async function loadCosignDaemon(config: Config): Promise<CosignDaemon | u
       cookies: new CosignCookies(lent.store, lent.clock),
       lookup: new Lookup(lent, config.factorSuffix),
     };
-    return config.using(['cosign', 'listen'], () =>
-      startLineServer({
-        listen: settings.listen,
-        tls,
-        maxConnections: settings.maxConnections,
-        maxLineBytes: MAX_LINE_BYTES,
-        idleMs: IDLE_MS,
-        log: lent.log,
-        serve: ({ address }) => new Conversation(parts, address),
-      }),
-    );
+    return { tls, maxConnections: settings.maxConnections, parts };
   };
+}
+
+export function startCosignDaemon(
+  listen: Address,
+  current: () => DaemonSetup,
+  admits: (address: string) => boolean,
+): Promise<LineServer> {
+  const parts = (): CommandParts => current().parts;
+  return startLineServer({
+    listen,
+    admits,
+    tls: current().tls,
+    maxConnections: current().maxConnections,
+    maxLineBytes: MAX_LINE_BYTES,
+    idleMs: IDLE_MS,
+    log: parts().log,
+    serve: ({ address }) => new Conversation(parts, address),
+  });
 }
 
 async function loadTls(config: Config, files: CosignSettings['tls']): Promise<LineTls> {

@@ -9,11 +9,12 @@ const LIMITS = { maxConnections: 2000, maxLineBytes: 2048, idleMs: 10_000, newli
 export function startHubService(
   listen: { host: string; port: number },
   tls: KeyPair | undefined,
-  cookies: HubCookies,
+  cookies: Pick<HubCookies, 'answer'>,
   log: Logger,
+  admits?: (address: string) => boolean,
 ): Promise<LineServer> {
   return startLineServer({
-    ...{ ...LIMITS, listen, tls, log },
+    ...{ ...LIMITS, listen, tls, log, admits },
     serve: () => ({
       answer: async (request) => ({ kind: 'close', line: await cookies.answer(request) }),
       refusal: (fault) => `NO:${fault}`,
