@@ -1,88 +1,80 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import * as asn1js from 'asn1js';
-import * as pkijs from 'pkijs';
 import { CertificateError } from './certificate-error.ts';
-import { childrenOf, decodeAsn1, decoding } from './encoding.ts';
-import { SerialIndex, serialToHex } from './serials.ts';
+import { constructed, Der, TAG } from './der.ts';
+import { type DistinguishedName, readName } from './distinguished-name.ts';
+import { decoding } from './encoding.ts';
+import { SerialIndex } from './serials.ts';
+import { readSigned, type Signed } from './signed.ts';
+import type { Work } from './slices.ts';
 
-/**
- * A CRL with its entries left encoded. Decoded whole, a list costs over ten kilobytes of memory an
- * entry, and asn1js by default gives up at little more than a thousand.
- */
+/** A CRL with its entries and extensions left encoded (RFC 5280, 5.1). */
 export interface CrlParts {
-  /** Everything but the entries. */
-  header: pkijs.CertificateRevocationList;
-  /** The bytes that the signature covers. */
-  signed: Uint8Array;
-  entries: Uint8Array | undefined;
+  signed: Signed;
+  issuer: DistinguishedName;
+  thisUpdate: number;
+  nextUpdate: number | undefined;
+  entries: Der | undefined;
+  extensions: Der | undefined;
 }
 
 export const DAMAGED_CRL = 'This is not a CRL, or it is damaged.';
 
-const SEQUENCE = 0x30;
-const TIMES = [0x17, 0x18];
-const ENTRIES_PER_TURN = 500;
+const ENTRIES_PER_STEP = 500;
 
 export function splitCrl(der: Uint8Array): CrlParts {
   return decoding(DAMAGED_CRL, () => {
-    const [signed, ...signature] = elementsOf(der);
-    if (!signed) throw new Error('Empty sequence');
-    const fields = [...elementsOf(signed)];
-    // The entries are the only SEQUENCE that follows a time.
-    const entries = fields.find(
-      ([tag], index) => tag === SEQUENCE && TIMES.includes(fields[index - 1]?.[0] ?? 0),
-    );
-    const decode = (parts: Uint8Array[]) => parts.map((part) => decodeAsn1(part));
-    const rest = new asn1js.Sequence({ value: decode(fields.filter((each) => each !== entries)) });
-    const schema = new asn1js.Sequence({ value: [rest, ...decode(signature)] });
-    return { header: new pkijs.CertificateRevocationList({ schema }), signed, entries };
+    const signed = Der.of(der).fields(readSigned);
+    return signed.body.fields((members) => {
+      members.optional(TAG.integer);
+      members.take(TAG.sequence);
+      return {
+        signed,
+        issuer: readName(members.take()),
+        thisUpdate: members.take().time(),
+        nextUpdate: (
+          members.optional(TAG.utcTime) ?? members.optional(TAG.generalizedTime)
+        )?.time(),
+        entries: members.optional(TAG.sequence),
+        extensions: members.optional(constructed(0))?.inner(),
+      };
+    });
   });
 }
 
-/** Pauses now and then, so that the server goes on answering while a long list loads. */
-export async function indexEntries({ entries }: CrlParts): Promise<SerialIndex> {
-  const serials: string[] = [];
-  const remaining = entries ? elementsOf(entries) : [].values();
-  const readNext = () => {
-    const { done, value } = remaining.next();
-    return !done && serials.push(serialOf(value));
-  };
-  while (decoding(DAMAGED_CRL, readNext)) {
-    if (serials.length % ENTRIES_PER_TURN === 0) await nextTurn();
+/** Measures the list first, so that the index is allocated once and never has to grow. */
+export function* indexEntries({ entries }: CrlParts): Work<SerialIndex> {
+  const spare = { entries: 0, bytes: 0 };
+  yield* eachEntry(entries, (entry) => {
+    const { start, end } = checkedSerialOf(entry);
+    spare.entries += 1;
+    spare.bytes += end - start;
+  });
+  const index = new SerialIndex([], spare);
+  yield* eachEntry(entries, (entry) => index.add(entry.members().take()));
+  return index;
+}
+
+function* eachEntry(entries: Der | undefined, use: (entry: Der) => void): Work<void> {
+  for (const members = entries?.members(); members && !members.done; yield) {
+    decoding(DAMAGED_CRL, () => {
+      for (let count = 0; count < ENTRIES_PER_STEP && !members.done; count++) {
+        use(members.take(TAG.sequence));
+      }
+    });
   }
-  return new SerialIndex(serials);
 }
 
 /** No critical entry extension is supported: the only standard one belongs to indirect CRLs. */
-function serialOf(entry: Uint8Array): string {
-  const [serial, , extensions] = childrenOf(decodeAsn1(entry));
-  if (!(serial instanceof asn1js.Integer)) throw new Error('An entry has no serial number');
-  for (const [, critical] of childrenOf(extensions).map(childrenOf)) {
-    if (critical instanceof asn1js.Boolean && critical.getValue()) {
+function checkedSerialOf(entry: Der): Der {
+  const members = entry.members();
+  const serial = members.take(TAG.integer);
+  members.take();
+  for (const extension of members.optional(TAG.sequence)?.list(TAG.sequence) ?? []) {
+    const fields = extension.members();
+    fields.take(TAG.oid);
+    if (fields.optional(TAG.boolean)?.boolean()) {
       throw new CertificateError('An entry of the CRL has a critical extension that is unknown.');
     }
   }
-  return serialToHex(serial);
-}
-
-/** The encoded members of a SEQUENCE, found by their headers alone. */
-function* elementsOf(sequence: Uint8Array): Generator<Uint8Array, undefined> {
-  const { start, end } = contentAt(sequence, 0);
-  if (sequence[0] !== SEQUENCE || end !== sequence.length) throw new Error('Not one sequence');
-  for (let offset = start; offset < end; ) {
-    const next = contentAt(sequence, offset).end;
-    yield sequence.subarray(offset, next);
-    offset = next;
-  }
-}
-
-function contentAt(bytes: Uint8Array, offset: number): { start: number; end: number } {
-  const { idBlock, lenBlock } = new asn1js.BaseBlock();
-  const afterTag = idBlock.fromBER(bytes, offset, bytes.length - offset);
-  const start = afterTag < 0 ? -1 : lenBlock.fromBER(bytes, afterTag, bytes.length - afterTag);
-  const end = start + lenBlock.length;
-  if (start < 0 || lenBlock.isIndefiniteForm || !(start <= end && end <= bytes.length)) {
-    throw new Error('Malformed header');
-  }
-  return { start, end };
+  members.finish();
+  return serial;
 }

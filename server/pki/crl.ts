@@ -1,12 +1,16 @@
-import * as asn1js from 'asn1js';
-import * as pkijs from 'pkijs';
 import { type Certificate, CertificateError, isSameAuthority } from './certificate.ts';
 import { type CrlParts, DAMAGED_CRL, indexEntries, splitCrl } from './crl-parts.ts';
-import { decoding, readObjects } from './encoding.ts';
-import { ExtensionReader } from './extensions.ts';
-import { type GeneralName, isSameName, readGeneralName } from './general-name.ts';
+import { constructed, type Der, primitive, TAG } from './der.ts';
+import { isSameDn } from './distinguished-name.ts';
+import { decoding, findObjects } from './encoding.ts';
+import { ExtensionReader } from './extension-reader.ts';
+import { readPointNames } from './extensions.ts';
+import { type GeneralName, isSameName } from './general-name.ts';
 import type { SerialIndex } from './serials.ts';
-import { isStrongSignature } from './strength.ts';
+import { checkSignature } from './signed.ts';
+import { inSlices, type Work } from './slices.ts';
+
+const OID = { number: '2.5.29.20', delta: '2.5.29.27', scope: '2.5.29.28' };
 
 /** A verified revocation list, reduced to what a lookup needs. */
 export interface Crl {
@@ -27,15 +31,12 @@ interface Scope {
 }
 
 /** Every CRL in a PEM or DER file. Each must be complete, and signed by one of `authorities`. */
-export async function readCrls(file: Uint8Array, authorities: Certificate[]): Promise<Crl[]> {
-  const crls: Crl[] = [];
-  for (const der of readObjects(file, 'CRL', ['X509 CRL', 'CRL'])) {
-    const parts = splitCrl(der);
-    const issuer = await signerOf(parts, authorities);
-    const header = decoding(DAMAGED_CRL, () => readHeader(parts.header));
-    crls.push({ ...header, issuer, revoked: await indexEntries(parts) });
-  }
-  return crls;
+export function readCrls(
+  file: Uint8Array,
+  authorities: Certificate[],
+  signal?: AbortSignal,
+): Promise<Crl[]> {
+  return inSlices(readEach(file, authorities), signal);
 }
 
 export function covers(crl: Crl, certificate: Certificate, issuer: Certificate): boolean {
@@ -57,13 +58,23 @@ export function precedes(crl: Crl, other: Crl): boolean {
   return crl.number !== undefined && other.number !== undefined && crl.number < other.number;
 }
 
-async function signerOf(parts: CrlParts, authorities: Certificate[]): Promise<Certificate> {
-  const { issuer, signatureAlgorithm } = parts.header;
-  const named = authorities.filter((each) => each.pkijs.subject.isEqual(issuer));
+function* readEach(file: Uint8Array, authorities: Certificate[]): Work<Crl[]> {
+  const crls: Crl[] = [];
+  for (const der of yield* findObjects(file, 'CRL', ['X509 CRL', 'CRL'])) {
+    const parts = splitCrl(der);
+    const issuer = yield* signerOf(parts, authorities);
+    const header = decoding(DAMAGED_CRL, () => readHeader(parts));
+    crls.push({ ...header, issuer, revoked: yield* indexEntries(parts) });
+  }
+  return crls;
+}
+
+function* signerOf({ issuer, signed }: CrlParts, authorities: Certificate[]): Work<Certificate> {
+  const named = authorities.filter((each) => isSameDn(each.subjectName, issuer));
   if (!named[0]) {
     throw new CertificateError("The CRL's issuer is not among the configured authorities.");
   }
-  if (!isStrongSignature(signatureAlgorithm)) {
+  if (!signed.scheme) {
     throw new CertificateError('The CRL is not signed by RSA or ECDSA with SHA-256 or stronger.');
   }
 
@@ -72,63 +83,52 @@ async function signerOf(parts: CrlParts, authorities: Certificate[]): Promise<Ce
     throw new CertificateError(`The certificate of ${named[0].subject} may not sign CRLs.`);
   }
   for (const authority of entitled) {
-    if (await isSignedBy(parts, authority)) return authority;
+    if (yield* checkSignature(signed, authority.publicKey)) return authority;
   }
   throw new CertificateError(`The CRL is not signed by a configured key of ${named[0].subject}.`);
 }
 
-function isSignedBy({ header, signed }: CrlParts, authority: Certificate): Promise<boolean> {
-  const key = authority.pkijs.subjectPublicKeyInfo;
-  return pkijs
-    .getCrypto(true)
-    .verifyWithPublicKey(
-      new Uint8Array(signed),
-      header.signatureValue,
-      key,
-      header.signatureAlgorithm,
-    )
-    .catch(() => false);
-}
-
-function readHeader(list: pkijs.CertificateRevocationList): Omit<Crl, 'issuer' | 'revoked'> {
-  const reader = new ExtensionReader(list.crlExtensions?.extensions);
-  if (reader.value(pkijs.id_BaseCRLNumber, asn1js.Integer)) {
+function readHeader(list: CrlParts): Omit<Crl, 'issuer' | 'revoked'> {
+  const reader = new ExtensionReader(list.extensions);
+  const integer = (oid: string) => reader.read(oid, TAG.integer, (value) => value.integer());
+  if (integer(OID.delta) !== undefined) {
     throw new CertificateError('This is a delta CRL. Use the complete one.');
   }
-  const number = reader.value(pkijs.id_CRLNumber, asn1js.Integer)?.toBigInt();
-  const point = reader.structure(pkijs.id_IssuingDistributionPoint, pkijs.IssuingDistributionPoint);
-  const scope = scopeOf(point);
+  const number = integer(OID.number);
+  const scope = scopeOf(reader.read(OID.scope, TAG.sequence, (point) => point));
 
   const [unknown] = reader.unreadCritical();
   if (unknown) {
     throw new CertificateError(`The CRL has a critical extension that is unknown: ${unknown}.`);
   }
-  if (!list.nextUpdate) {
+  if (list.nextUpdate === undefined) {
     throw new CertificateError('The CRL has no next update, so nobody can tell if it is current.');
   }
-  return {
-    scope,
-    number,
-    thisUpdate: list.thisUpdate.value.getTime(),
-    nextUpdate: list.nextUpdate.value.getTime(),
-  };
+  return { scope, number, thisUpdate: list.thisUpdate, nextUpdate: list.nextUpdate };
 }
 
-function scopeOf(point = new pkijs.IssuingDistributionPoint()): Scope {
-  if (point.indirectCRL) {
-    throw new CertificateError("This is an indirect CRL. Use each authority's own.");
-  }
-  if (point.onlySomeReasons !== undefined || point.onlyContainsAttributeCerts) {
-    throw new CertificateError('The CRL lists only some revocations. Use the complete one.');
-  }
-  if (point.distributionPoint && !Array.isArray(point.distributionPoint)) {
-    throw new CertificateError('The CRL has a relative distribution point, which is unsupported.');
-  }
-  return {
-    holders: !point.onlyContainsCACerts,
-    authorities: !point.onlyContainsUserCerts,
-    distributionPoints: point.distributionPoint?.map(readGeneralName),
-  };
+/** RFC 5280, 5.2.5. */
+function scopeOf(point: Der | undefined): Scope {
+  if (!point) return { holders: true, authorities: true, distributionPoints: undefined };
+  return point.fields((members) => {
+    const flag = (tag: number) => members.optional(primitive(tag))?.boolean() ?? false;
+    const name = members.optional(constructed(0));
+    const [onlyHolders, onlyAuthorities] = [flag(1), flag(2)];
+    const someReasons = members.optional(primitive(3));
+    const [indirect, onlyAttributes] = [flag(4), flag(5)];
+
+    if (indirect) throw new CertificateError("This is an indirect CRL. Use each authority's own.");
+    if (someReasons || onlyAttributes) {
+      throw new CertificateError('The CRL lists only some revocations. Use the complete one.');
+    }
+    const distributionPoints = name && readPointNames(name);
+    if (name && !distributionPoints) {
+      throw new CertificateError(
+        'The CRL has a relative distribution point, which is unsupported.',
+      );
+    }
+    return { holders: !onlyAuthorities, authorities: !onlyHolders, distributionPoints };
+  });
 }
 
 function isSameScope(a: Scope, b: Scope): boolean {

@@ -1,28 +1,29 @@
 import * as asn1js from 'asn1js';
 import { CertificateError } from './certificate-error.ts';
-
-const PEM_BLOCK = /-----BEGIN ([^\r\n-]+)-----([^-]*)-----END \1-----/g;
+import { asBuffer } from './der.ts';
+import { decodeBlock, findBlocks, withoutZeros } from './pem.ts';
+import { atOnce, type Work } from './slices.ts';
 
 /** The DER objects in a file: the file itself, or its PEM blocks that bear one of `labels`. */
 export function readObjects(file: Uint8Array, noun: string, labels: string[]): Uint8Array[] {
+  return atOnce(findObjects(file, noun, labels));
+}
+
+/** `readObjects`, for a file that may be too large to read in one go. */
+export function* findObjects(file: Uint8Array, noun: string, labels: string[]): Work<Uint8Array[]> {
   if (isDer(file)) return [file];
 
-  const text = decodeText(file);
-  if (text.trim() === '') throw new CertificateError('The file is empty.');
-
-  const blocks = Array.from(text.matchAll(PEM_BLOCK), ([, label = '', body = '']) => ({
-    label,
-    body,
-  }));
-  const begun = text.split(/-BEGIN (?!.*PRIVATE KEY)/).length - 1;
-  const ended = text.split(/-END (?!.*PRIVATE KEY)/).length - 1;
-  const whole = blocks.filter(({ label }) => !label.endsWith('PRIVATE KEY')).length;
-  if (begun !== whole || ended !== whole) {
-    throw new CertificateError('A PEM block is cut short or damaged. Copy the file again.');
+  const text = yield* withoutZeros(asBuffer(file));
+  const blocks = yield* findBlocks(text);
+  const objects: Uint8Array[] = [];
+  for (const block of blocks) {
+    if (labels.includes(block.label)) objects.push(yield* decodeBlock(block));
   }
+  if (objects.length > 0) return objects;
 
-  const wanted = blocks.filter(({ label }) => labels.includes(label));
-  if (wanted.length > 0) return wanted.map(({ body }) => decodeBase64(body));
+  if (text.length < 1024 && text.toString().trim() === '') {
+    throw new CertificateError('The file is empty.');
+  }
   throw new CertificateError(
     blocks[0]
       ? `The file holds a block labelled ${blocks[0].label}, but no ${noun}.`
@@ -54,18 +55,4 @@ export function decoding<T>(message: string, decode: () => T): T {
 /** A SEQUENCE of 128 bytes or more. Text may also start with 0x30, but not with these two. */
 function isDer([tag, length = 0]: Uint8Array): boolean {
   return tag === 0x30 && length >= 0x80 && length <= 0x84;
-}
-
-/** PEM is ASCII, so without the zero bytes UTF-16 and UTF-32 read the same in either byte order. */
-function decodeText(file: Uint8Array): string {
-  return new TextDecoder().decode(file).replaceAll('\0', '');
-}
-
-/** Node skips what is not Base64, which would hide damage until a signature fails. */
-function decodeBase64(body: string): Uint8Array {
-  const base64 = body.replace(/\s/g, '');
-  if (/[^A-Za-z0-9+/=]/.test(base64)) {
-    throw new CertificateError('A PEM block holds text that is not Base64. Copy the file again.');
-  }
-  return Buffer.from(base64, 'base64');
 }

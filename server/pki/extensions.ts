@@ -1,8 +1,21 @@
-import * as asn1js from 'asn1js';
-import * as pkijs from 'pkijs';
-import { CertificateError } from './certificate-error.ts';
-import { decodeAsn1 } from './encoding.ts';
+import { constructed, type Der, primitive, TAG } from './der.ts';
+import { ExtensionReader } from './extension-reader.ts';
 import { type GeneralName, readGeneralName } from './general-name.ts';
+
+const OID = {
+  keyUsage: '2.5.29.15',
+  altNames: '2.5.29.17',
+  basicConstraints: '2.5.29.19',
+  nameConstraints: '2.5.29.30',
+  distributionPoints: '2.5.29.31',
+  policies: '2.5.29.32',
+  policyMappings: '2.5.29.33',
+  policyConstraints: '2.5.29.36',
+  purposes: '2.5.29.37',
+  inhibitAnyPolicy: '2.5.29.54',
+  authorityAccess: '1.3.6.1.5.5.7.1.1',
+  ocsp: '1.3.6.1.5.5.7.48.1',
+};
 
 const KEY_USAGE_BITS = { digitalSignature: 0x80, keyCertSign: 0x04, cRLSign: 0x02 };
 
@@ -23,84 +36,112 @@ export interface Extensions {
   inhibitAnyPolicy: number;
   /** Where the issuer itself publishes a CRL for all reasons. */
   distributionPoints: GeneralName[];
+  /** The addresses of OCSP responders. */
+  responders: string[];
   /** The OIDs of critical extensions that none of the fields above stands for. */
   unknownCritical: string[];
 }
 
-/**
- * Hands out extensions by OID, and knows which critical ones nobody asked for. It decodes them
- * itself because pkijs's `parsedValue` turns a malformed constraint into an empty one.
- */
-export class ExtensionReader {
-  readonly #unread: Map<string, pkijs.Extension>;
+export function readExtensions(extensions: Der | undefined): Extensions {
+  const reader = new ExtensionReader(extensions);
+  const listOf = <T>(oid: string, tag: number | undefined, decode: (member: Der) => T) =>
+    reader.read(oid, TAG.sequence, (value) => value.list(tag).map(decode));
 
-  constructor(extensions: pkijs.Extension[] = []) {
-    this.#unread = new Map(extensions.map((extension) => [extension.extnID, extension]));
-    if (this.#unread.size < extensions.length) {
-      throw new CertificateError('An extension appears twice, so its meaning is ambiguous.');
-    }
-  }
-
-  structure<T>(oid: string, Type: new (from: { schema: asn1js.AsnType }) => T): T | undefined {
-    const schema = this.value(oid, asn1js.Sequence);
-    return schema && new Type({ schema });
-  }
-
-  value<T>(oid: string, Type: new () => T): T | undefined {
-    const extension = this.#unread.get(oid);
-    if (!extension) return undefined;
-    this.#unread.delete(oid);
-    const value = decodeAsn1(extension.extnValue.valueBlock.valueHexView);
-    if (!(value instanceof Type)) throw new CertificateError(`Extension ${oid} is malformed.`);
-    return value;
-  }
-
-  unreadCritical(): string[] {
-    return [...this.#unread.values()].filter((each) => each.critical).map((each) => each.extnID);
-  }
-}
-
-export function readExtensions(certificate: pkijs.Certificate): Extensions {
-  const reader = new ExtensionReader(certificate.extensions);
-  const basic = reader.structure(pkijs.id_BasicConstraints, pkijs.BasicConstraints);
-  const usage = reader.value(pkijs.id_KeyUsage, asn1js.BitString);
-  const purposes = reader.structure(pkijs.id_ExtKeyUsage, pkijs.ExtKeyUsage);
-  const names = reader.structure(pkijs.id_SubjectAltName, pkijs.AltName);
-  const subtrees = reader.structure(pkijs.id_NameConstraints, pkijs.NameConstraints);
-  const policies = reader.structure(pkijs.id_CertificatePolicies, pkijs.CertificatePolicies);
-  const mappings = reader.structure(pkijs.id_PolicyMappings, pkijs.PolicyMappings);
-  const constraints = reader.structure(pkijs.id_PolicyConstraints, pkijs.PolicyConstraints);
-  const inhibitAnyPolicy = reader.value(pkijs.id_InhibitAnyPolicy, asn1js.Integer);
-  const points = reader.structure(pkijs.id_CRLDistributionPoints, pkijs.CRLDistributionPoints);
-  const usageBits = usage ? (usage.valueBlock.valueHexView[0] ?? 0) : 0xff;
+  const basic = reader.read(OID.basicConstraints, TAG.sequence, readBasicConstraints);
+  const usage = reader.read(OID.keyUsage, TAG.bits, (value) => value.bits()[0] ?? 0) ?? 0xff;
+  const [permitted, excluded] = reader.read(OID.nameConstraints, TAG.sequence, readSubtrees) ?? [];
+  const [explicit, mapping] = reader.read(OID.policyConstraints, TAG.sequence, readSkips) ?? [];
+  const points = listOf(OID.distributionPoints, TAG.sequence, completeCrlNames);
 
   return {
-    isAuthority: basic?.cA ?? false,
-    pathLength: limit(basic?.pathLenConstraint),
+    isAuthority: basic?.isAuthority ?? false,
+    pathLength: basic?.pathLength ?? Infinity,
     keyUsage: {
-      digitalSignature: (usageBits & KEY_USAGE_BITS.digitalSignature) !== 0,
-      keyCertSign: (usageBits & KEY_USAGE_BITS.keyCertSign) !== 0,
-      cRLSign: (usageBits & KEY_USAGE_BITS.cRLSign) !== 0,
+      digitalSignature: (usage & KEY_USAGE_BITS.digitalSignature) !== 0,
+      keyCertSign: (usage & KEY_USAGE_BITS.keyCertSign) !== 0,
+      cRLSign: (usage & KEY_USAGE_BITS.cRLSign) !== 0,
     },
-    purposes: purposes?.keyPurposes,
-    altNames: names?.altNames.map(readGeneralName) ?? [],
-    permittedNames: subtrees?.permittedSubtrees?.map(({ base }) => readGeneralName(base)) ?? [],
-    excludedNames: subtrees?.excludedSubtrees?.map(({ base }) => readGeneralName(base)) ?? [],
-    policies: policies?.certificatePolicies.map((policy) => policy.policyIdentifier) ?? [],
-    policyMappings: mappings?.mappings ?? [],
-    requireExplicitPolicy: limit(constraints?.requireExplicitPolicy),
-    inhibitPolicyMapping: limit(constraints?.inhibitPolicyMapping),
-    inhibitAnyPolicy: limit(inhibitAnyPolicy),
-    distributionPoints: points?.distributionPoints.flatMap(completeCrlNames) ?? [],
+    purposes: listOf(OID.purposes, TAG.oid, (purpose) => purpose.oid()),
+    altNames: listOf(OID.altNames, undefined, readGeneralName) ?? [],
+    permittedNames: permitted ?? [],
+    excludedNames: excluded ?? [],
+    policies: listOf(OID.policies, TAG.sequence, readPolicy) ?? [],
+    policyMappings: listOf(OID.policyMappings, TAG.sequence, readMapping) ?? [],
+    requireExplicitPolicy: explicit ?? Infinity,
+    inhibitPolicyMapping: mapping ?? Infinity,
+    inhibitAnyPolicy: reader.read(OID.inhibitAnyPolicy, TAG.integer, limit) ?? Infinity,
+    distributionPoints: points?.flat() ?? [],
+    responders: readResponders(reader),
     unknownCritical: reader.unreadCritical(),
   };
 }
 
-function limit(value: number | asn1js.Integer = Infinity): number {
-  return typeof value === 'number' ? value : Number(value.toBigInt());
+/** The names of a distribution point, or undefined if it is named relative to its issuer. */
+export function readPointNames(point: Der): GeneralName[] | undefined {
+  const name = point.inner();
+  if (name.tag === constructed(1)) return undefined;
+  return name.as(constructed(0)).list().map(readGeneralName);
 }
 
-function completeCrlNames(point: pkijs.DistributionPoint): GeneralName[] {
-  if (point.reasons || point.cRLIssuer || !Array.isArray(point.distributionPoint)) return [];
-  return point.distributionPoint.map(readGeneralName);
+function limit(value: Der | undefined): number {
+  return value ? Number(value.integer()) : Infinity;
+}
+
+function readBasicConstraints(value: Der): Pick<Extensions, 'isAuthority' | 'pathLength'> {
+  return value.fields((members) => ({
+    isAuthority: members.optional(TAG.boolean)?.boolean() ?? false,
+    pathLength: limit(members.optional(TAG.integer)),
+  }));
+}
+
+/** The permitted names, then the excluded ones. */
+function readSubtrees(value: Der): GeneralName[][] {
+  const bases = (subtrees: Der | undefined) =>
+    subtrees?.list(TAG.sequence).map((subtree) => readGeneralName(subtree.members().take())) ?? [];
+  return value.fields((members) => [0, 1].map((tag) => bases(members.optional(constructed(tag)))));
+}
+
+function readSkips(value: Der): number[] {
+  return value.fields((members) => [0, 1].map((tag) => limit(members.optional(primitive(tag)))));
+}
+
+function readPolicy(policy: Der): string {
+  return policy.fields((members) => {
+    const oid = members.take(TAG.oid).oid();
+    members.optional(TAG.sequence)?.list(TAG.sequence);
+    return oid;
+  });
+}
+
+function readMapping(mapping: Der): Extensions['policyMappings'][number] {
+  return mapping.fields((members) => ({
+    issuerDomainPolicy: members.take(TAG.oid).oid(),
+    subjectDomainPolicy: members.take(TAG.oid).oid(),
+  }));
+}
+
+function completeCrlNames(point: Der): GeneralName[] {
+  return point.fields((members) => {
+    const name = members.optional(constructed(0));
+    const someReasons = members.optional(primitive(1));
+    const otherIssuer = members.optional(constructed(2));
+    return (name && !someReasons && !otherIssuer && readPointNames(name)) || [];
+  });
+}
+
+/** Addresses restrict nothing, so a certificate whose addresses are damaged merely has none. */
+function readResponders(reader: ExtensionReader): string[] {
+  if (reader.isCritical(OID.authorityAccess)) return [];
+  const addressIn = (access: Der) =>
+    access.fields((members) => {
+      const method = members.take(TAG.oid).oid();
+      const name = readGeneralName(members.take());
+      return method === OID.ocsp && name.form === 'uri' ? [name.value] : [];
+    });
+  try {
+    const decode = (value: Der) => value.list(TAG.sequence).flatMap(addressIn);
+    return reader.read(OID.authorityAccess, TAG.sequence, decode) ?? [];
+  } catch {
+    return [];
+  }
 }

@@ -1,4 +1,5 @@
 import { type Certificate, isSelfIssued } from './certificate.ts';
+import { startsWith } from './distinguished-name.ts';
 import type { GeneralName } from './general-name.ts';
 import { subjectEmails } from './names.ts';
 
@@ -19,7 +20,7 @@ export function meetsNameConstraints(chain: Certificate[]): boolean {
 
 function constrainedNames(certificate: Certificate): GeneralName[] {
   const names = [...certificate.extensions.altNames];
-  if (certificate.subject) names.push({ form: 'directory', value: certificate.pkijs.subject });
+  if (certificate.subject) names.push({ form: 'directory', value: certificate.subjectName });
   for (const value of subjectEmails(certificate)) names.push({ form: 'email', value });
   return names;
 }
@@ -44,8 +45,7 @@ function isWithin(name: GeneralName, base: GeneralName): boolean | undefined {
   if (name.form === 'opaque' || base.form === 'opaque') return undefined;
   if (name.form === 'directory' || base.form === 'directory') {
     if (name.form !== 'directory' || base.form !== 'directory') return undefined;
-    const attributes = name.value.typesAndValues;
-    return base.value.typesAndValues.every((each, index) => attributes[index]?.isEqual(each));
+    return startsWith(name.value, base.value);
   }
 
   // Microsoft's CA writes an empty constraint for each form that it leaves open.

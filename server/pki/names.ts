@@ -1,5 +1,5 @@
 import type { Certificate } from './certificate.ts';
-import { attributeValues } from './general-name.ts';
+import { attributeValues } from './distinguished-name.ts';
 
 const EMAIL_ADDRESS = '1.2.840.113549.1.9.1';
 const ATTRIBUTES = { CN: '2.5.4.3', UID: '0.9.2342.19200300.100.1.1', serialNumber: '2.5.4.5' };
@@ -21,10 +21,10 @@ export function namesOf(certificate: Certificate): Names {
     upns: alternative('upn'),
     emails: emails.length > 0 ? emails : subjectEmails(certificate),
     subject: certificate.subject,
-    attribute: (type) => attributeValues(certificate.pkijs.subject, ATTRIBUTES[type]),
+    attribute: (type) => attributeValues(certificate.subjectName, ATTRIBUTES[type]),
   };
 }
 
 export function subjectEmails(certificate: Certificate): string[] {
-  return attributeValues(certificate.pkijs.subject, EMAIL_ADDRESS);
+  return attributeValues(certificate.subjectName, EMAIL_ADDRESS);
 }

@@ -1,11 +1,10 @@
-import { CertificateChainValidationEngine } from 'pkijs';
 import { isSelfIssued } from './certificate.ts';
 import { meetsNameConstraints } from './name-constraints.ts';
 import type { Path } from './paths.ts';
-import { isLoginKey, isStrongSignature, strongKindOf } from './strength.ts';
+import { isLoginKey, strongKindOf } from './strength.ts';
 import { type Refusal, refuse, theCertificateAt } from './verdict.ts';
 
-type Check = (path: Path, now: number) => Refusal | undefined | Promise<Refusal | undefined>;
+type Check = (path: Path, now: number) => Refusal | undefined;
 
 const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2';
 const SMART_CARD_LOGON = '1.3.6.1.4.1.311.20.2.2';
@@ -15,7 +14,7 @@ const ANY_PURPOSE = '2.5.29.37.0';
 const CHECKS: Check[] = [
   checkLeafIsNoAuthority,
   checkValidityPeriods,
-  checkBasicPath,
+  checkIssuers,
   checkPathLength,
   checkCriticalExtensions,
   checkNameConstraints,
@@ -25,9 +24,9 @@ const CHECKS: Check[] = [
 ];
 
 /** The first fault of a path whose signatures are verified, policies and revocation aside. */
-export async function checkPath(path: Path, now: number): Promise<Refusal | undefined> {
+export function checkPath(path: Path, now: number): Refusal | undefined {
   for (const check of CHECKS) {
-    const refusal = await check(path, now);
+    const refusal = check(path, now);
     if (refusal) return refusal;
   }
   return undefined;
@@ -38,7 +37,6 @@ function checkLeafIsNoAuthority([leaf]: Path) {
   return refuse('wrong-purpose', 'This certificate belongs to an authority, not to a person.');
 }
 
-/** pkijs checks these too, but says neither which certificate failed nor at which end. */
 function checkValidityPeriods(path: Path, now: number) {
   for (const [depth, { notBefore, notAfter }] of path.entries()) {
     const which = theCertificateAt(depth);
@@ -49,22 +47,8 @@ function checkValidityPeriods(path: Path, now: number) {
   }
 }
 
-/**
- * The engine's first stage: names chain, dates hold, and every issuer is a CA that may sign
- * certificates. Its second stage, for policies and name constraints, errs in both directions and
- * is replaced by policies.ts and name-constraints.ts.
- */
-async function checkBasicPath(path: Path, now: number) {
-  // The engine takes the last certificate as the leaf.
-  const fromRoot = path.map(({ pkijs }) => pkijs).reverse();
-  const engine = new CertificateChainValidationEngine({
-    trustedCerts: fromRoot.slice(0, 1),
-    certs: fromRoot.slice(1),
-    checkDate: new Date(now),
-    findIssuer: async (child) => fromRoot.filter((_, index) => fromRoot[index + 1] === child),
-  });
-  const validated = await engine.sort().catch(() => []);
-  if (validated.length === path.length) return;
+function checkIssuers([, ...authorities]: Path) {
+  if (authorities.every((each) => each.isAuthority && each.extensions.keyUsage.keyCertSign)) return;
   return refuse('untrusted', 'Your certificate comes from an issuer that may not issue any.');
 }
 
@@ -78,7 +62,6 @@ function checkPathLength([, ...authorities]: Path) {
   }
 }
 
-/** pkijs passes any critical extension that is well-formed ASN.1. */
 function checkCriticalExtensions(path: Path) {
   for (const [depth, { extensions }] of path.entries()) {
     const [oid] = extensions.unknownCritical;
@@ -114,9 +97,7 @@ function checkLeafKey([leaf]: Path) {
 /** A root is trusted for its key, so the signature that it put on itself does not matter. */
 function checkChainStrength(path: Path) {
   const keys = path.slice(1).every(({ publicKey }) => strongKindOf(publicKey));
-  const hashes = path
-    .slice(0, -1)
-    .every(({ pkijs }) => isStrongSignature(pkijs.signatureAlgorithm));
+  const hashes = path.slice(0, -1).every(({ scheme }) => scheme);
   if (keys && hashes) return;
   return refuse('weak-key', 'Your certificate relies on a weak or unsupported signature.');
 }

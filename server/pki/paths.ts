@@ -1,4 +1,5 @@
 import { type Certificate, isSameAuthority } from './certificate.ts';
+import { isSameDn } from './distinguished-name.ts';
 
 /** Certificates, each signed by the next, the last of them a trusted root. */
 export type Path = [Certificate, ...Certificate[]];
@@ -35,8 +36,9 @@ export function authorityPaths(roots: Certificate[], intermediates: Certificate[
 
 /** The paths that `leaf` can extend, checking its signature once for each possible issuer. */
 export function pathsFrom(leaf: Certificate, paths: Path[]): Path[] {
-  const issuers = distinct(paths.map(([head]) => head)).filter((each) => isIssuedBy(leaf, each));
-  return paths.filter(([head]) => issuers.includes(head)).map((path) => [leaf, ...path]);
+  const named = paths.filter(([head]) => isSameDn(leaf.issuerName, head.subjectName));
+  const issuers = distinct(named.map(([head]) => head)).filter((each) => isIssuedBy(leaf, each));
+  return named.filter(([head]) => issuers.includes(head)).map((path) => [leaf, ...path]);
 }
 
 /** Keeps the first copy of each certificate. */
@@ -45,9 +47,9 @@ export function distinct(certificates: Certificate[]): Certificate[] {
   return certificates.filter(({ fingerprint }) => !seen.has(fingerprint) && seen.add(fingerprint));
 }
 
-function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
+export function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
   return (
-    certificate.pkijs.issuer.isEqual(issuer.pkijs.subject) &&
+    isSameDn(certificate.issuerName, issuer.subjectName) &&
     certificate.openssl.verify(issuer.publicKey)
   );
 }

@@ -1,5 +1,4 @@
 import type { KeyObject } from 'node:crypto';
-import * as pkijs from 'pkijs';
 
 export type KeyKind = 'rsa' | 'p-256' | 'p-384' | 'p-521';
 
@@ -25,10 +24,4 @@ export function isLoginKey(key: KeyObject): boolean {
   const kind = strongKindOf(key);
   if (kind === 'rsa') return (key.asymmetricKeyDetails?.modulusLength ?? 0) <= 4096;
   return kind === 'p-256' || kind === 'p-384';
-}
-
-/** RSA, RSA-PSS or ECDSA over SHA-2. Collisions in MD5 and SHA-1 let a signature be moved. */
-export function isStrongSignature(algorithm: pkijs.AlgorithmIdentifier): boolean {
-  const hash = pkijs.getCrypto(true).getHashAlgorithm(algorithm);
-  return ['SHA-256', 'SHA-384', 'SHA-512'].includes(hash);
 }

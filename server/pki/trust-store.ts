@@ -50,7 +50,7 @@ export class TrustStore {
   }
 
   async #validatePath(path: Path, now: number): Promise<Verdict> {
-    const fault = await checkPath(path, now);
+    const fault = checkPath(path, now);
     if (fault) return fault;
 
     const policies = validPolicies(path);
