@@ -1,31 +1,26 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseUrl } from '../../protocol/origins.ts';
-import { sessionFactorsOf } from '../../protocol/proofs.ts';
 import type { Requirement } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import type { Settings } from '../config/schema.ts';
 import { type AddressTest, addressTest } from '../http/addresses.ts';
 import { TokenCookie } from '../http/cookies.ts';
 import { MAX_RETURN_LENGTH } from '../login/request.ts';
-import { nextChange } from '../policy/decide.ts';
 import type { Site } from '../policy/site.ts';
 import type { RefusalCode } from '../refusal.ts';
 import type { EntryCache } from '../sessions/entry-cache.ts';
 import { HANDOVER_PATH, type Handover } from '../sessions/handover.ts';
 import type { LiveEntry } from '../store/entries.ts';
 import { hashToken, newToken } from '../tokens.ts';
-import { admission } from './admission.ts';
-import { identityHeaders, NO_IDENTITY } from './identity-headers.ts';
+import { NO_IDENTITY } from './identity-headers.ts';
+import { type Pass, Passes } from './passes.ts';
 
 /** Whoever learns a binding's hash can offer that browser a login of theirs, so it does not last. */
 const BINDING_LIFETIME_MS = 30 * 60_000;
 
-/** A file of users may change under a pass. */
-const PASS_MS = 1000;
-
 /** A redirect sets one cookie at most, because nginx passes on only the first. */
 export type Verdict =
-  | { kind: 'allow'; headers: string[] }
+  | Pass
   | { kind: 'redirect'; location: string; cookie?: string }
   | { kind: 'refuse'; reason: RefusalCode };
 
@@ -33,13 +28,6 @@ interface Host {
   site: Site;
   serviceCookie: TokenCookie;
   bindingCookie: TokenCookie;
-}
-
-/** An entry's last yes, and how long that stays the answer. */
-interface Pass {
-  requirement: Requirement;
-  until: number;
-  verdict: Verdict;
 }
 
 /** The request that the proxy is asking about. */
@@ -60,13 +48,13 @@ export interface ForwardAuthParts {
 /** Answers a reverse proxy's question: may this request through, and as whom? */
 export class ForwardAuth {
   readonly #parts: ForwardAuthParts;
-  /** The cache replaces an entry whenever anything about it changes, which drops its pass too. */
-  readonly #passes = new WeakMap<LiveEntry, Pass>();
+  readonly #passes: Passes;
   readonly #isExempt: AddressTest;
   readonly #hosts = new Map<string, Host>();
 
   constructor(parts: ForwardAuthParts) {
     this.#parts = parts;
+    this.#passes = new Passes(parts.server.factorSuffix);
     this.#isExempt = addressTest(parts.server.sameAddressExempt);
     for (const [origin, site] of parts.server.sites) {
       const serviceCookie = new TokenCookie('site', origin);
@@ -110,13 +98,21 @@ export class ForwardAuth {
 
     const { cache, clock } = this.#parts;
     const cookieHash = hashToken(cookie);
-    const cached = cache.peek(cookieHash, clock());
-    if (cached) return this.#judge(asked, access.requirement, cached);
-    return cache.load(cookieHash).then((entry) => this.#judge(asked, access.requirement, entry));
+    const now = clock();
+    const cached = cache.peek(cookieHash, now);
+    if (cached) return this.#judge(asked, access.requirement, cached, now);
+    return cache
+      .load(cookieHash)
+      .then((entry) => this.#judge(asked, access.requirement, entry, clock()));
   }
 
   /** Whatever is lacking, the login page asks for it or says why it cannot be had. */
-  #judge(asked: Asked, requirement: Requirement, entry: LiveEntry | undefined): Verdict {
+  #judge(
+    asked: Asked,
+    requirement: Requirement,
+    entry: LiveEntry | undefined,
+    now: number,
+  ): Verdict {
     if (entry?.origin !== asked.site.origin) return this.#sendToLogin(asked);
 
     if (requirement.sameAddress) {
@@ -126,19 +122,10 @@ export class ForwardAuth {
         return this.#sendToLogin(asked);
     }
 
-    const { clock, cache, server } = this.#parts;
-    const now = clock();
-    let pass = this.#passes.get(entry);
-    if (pass?.requirement !== requirement || now >= pass.until) {
-      const held = admission(entry, requirement, server.factorSuffix, now);
-      if (!held) return this.#sendToLogin(asked);
-      const headers = identityHeaders(entry.user, held, sessionFactorsOf(entry.occasion));
-      const until = Math.min(nextChange(requirement, entry, now), now + PASS_MS);
-      pass = { requirement, until, verdict: { kind: 'allow', headers } };
-      this.#passes.set(entry, pass);
-    }
-    cache.touch(entry, now);
-    return pass.verdict;
+    const pass = this.#passes.passFor(entry, requirement, now);
+    if (!pass) return this.#sendToLogin(asked);
+    this.#parts.cache.touch(entry, now);
+    return pass;
   }
 
   #sendToLogin({ site, uri, method, cookies, bindingCookie }: Asked): Verdict {
