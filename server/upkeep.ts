@@ -7,7 +7,8 @@ export function scheduleUpkeep(
   { store, cache, log }: Lasting,
   current: () => Generation,
 ): void {
-  chores.every(250, 'keep the session cache current', () => cache.sync());
+  chores.every(250, 'keep the session cache current', () => cache.listen());
+  chores.every(1000, 'save recent activity', () => cache.saveActivity());
   chores.every(60_000, 'delete expired rows', () => store.sweep());
   chores.every(1000, 'record refusals', () => store.audit.flush());
   chores.every(60_000, 'delete old audit records', () =>
@@ -22,7 +23,9 @@ export function scheduleUpkeep(
 
 /** The last work before the store closes. */
 export async function saveUnsaved({ store, cache, log }: Lasting): Promise<void> {
-  await cache.sync().catch((error) => log.error({ err: error }, 'could not save recent activity'));
+  await cache
+    .saveActivity()
+    .catch((error) => log.error({ err: error }, 'could not save recent activity'));
   await store.audit
     .flush()
     .catch((error) => log.error({ err: error }, 'could not record recent refusals'));

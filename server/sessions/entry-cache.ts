@@ -41,10 +41,6 @@ export class EntryCache {
     return this.#isTrusted(this.#clock());
   }
 
-  get trusted(): boolean {
-    return this.#clock() < this.#trustedUntil;
-  }
-
   get size(): number {
     return this.#entries.size;
   }
