@@ -53,7 +53,7 @@ export function administerAccount(
 }
 
 export async function withKeeper(store: Store, config: Config): Promise<OverviewParts> {
-  const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config), Date.now);
+  const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config, store), Date.now);
   return { store, config, keeper };
 }
 

@@ -56,7 +56,7 @@ function runImport<Summary>(file: string, options: Options, job: Job<Summary>): 
   return administer(options, async (store, config) => {
     const destination: Destination = {
       store: store.imports,
-      keeper: new TokenKeeper(store.otpTokens, await loadSealer(config), Date.now),
+      keeper: new TokenKeeper(store.otpTokens, await loadSealer(config, store), Date.now),
       types: config.authenticators.otp?.types ?? new Map(),
     };
     const bar = new ProgressBar();

@@ -6,6 +6,7 @@ import { cosignCommands } from './cosign-commands.ts';
 import { deviceCommands, tokenCommands } from './factor-commands.ts';
 import { importCommands } from './import-commands.ts';
 import { installation } from './installation.ts';
+import { keyCommands } from './key-commands.ts';
 import { serverCommands } from './server-commands.ts';
 import { userCommands } from './user-commands.ts';
 
@@ -28,6 +29,7 @@ serverCommands(program);
 importCommands({ user: userCommands(program), token: tokenCommands(program) });
 cosignCommands(program);
 deviceCommands(program);
+keyCommands(program);
 agentCommands(program);
 
 // Exit codes: 0 done, 1 refused or failed, 2 wrong usage.

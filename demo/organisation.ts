@@ -80,7 +80,7 @@ export async function addUser(
       groups: ['staff'],
       passwordHash: await hashPassword(password),
     });
-    const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config), Date.now);
+    const keeper = new TokenKeeper(store.otpTokens, await loadSealer(config, store), Date.now);
     const seed = newSeed();
     await keeper.add(
       keeper.seal({ login, type: 'key', keyName: login, mechanism: USUAL_TOTP, secret: seed }),

@@ -10,6 +10,7 @@ import { addressTest } from './http/addresses.ts';
 import { createApp } from './http/app.ts';
 import { Front } from './http/front.ts';
 import { RequestLimits } from './http/request-limits.ts';
+import type { KeyWatch } from './keys/key-watch.ts';
 import type { Doorkeeper } from './limits/doorkeeper.ts';
 import type { Tally } from './monitoring/tally.ts';
 import { type Resources, releaseResources } from './resources.ts';
@@ -23,6 +24,7 @@ import { addPages } from './web.ts';
 export interface Lasting {
   store: Store;
   cache: EntryCache;
+  keyWatch: KeyWatch;
   doorkeeper: Doorkeeper;
   tally: Tally;
   clock: Clock;

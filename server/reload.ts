@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from './config/config.ts';
 import { PORTS } from './ports.ts';
-import type { Sealer } from './sealer.ts';
 
 export type Reload =
   | { kind: 'applied'; needRestart: string[] }
@@ -21,17 +20,4 @@ export function needingRestart(running: ReadonlyMap<string, unknown>, config: Co
   return [...fixedSettings(config)]
     .filter(([name, value]) => !isDeepStrictEqual(value, running.get(name)))
     .map(([name]) => name);
-}
-
-/** A well-formed key file from elsewhere would make every stored secret unreadable. */
-export function requireKeyInUse(config: Config, old: Sealer, next: Sealer): Promise<void> {
-  return config.using(['keyFile'], () => {
-    try {
-      next.open(old.seal(Buffer.from('probe'), 'reload'), 'reload');
-    } catch {
-      throw new Error(
-        'The file lacks the key that this server is using. Restore it, or restart if you mean to give that key up.',
-      );
-    }
-  });
 }

@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises';
 import { loadCampusAuthenticators } from './authenticators/campus.ts';
 import { type CardTrust, loadCardTrust } from './authenticators/card/trust.ts';
 import { type Carriers, loadCarriers } from './authenticators/otp/carriers.ts';
@@ -6,10 +5,11 @@ import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { type CosignDaemon, loadCosignDaemon } from './gateways/cosign/daemon.ts';
 import { type KeyPair, loadKeyPair } from './key-pair.ts';
+import { loadSealer } from './keys/load.ts';
 import { loadMailer, type Mailer } from './mail.ts';
 import { type Looks, loadLooks } from './pages/looks.ts';
 import { loadUserFiles } from './policy/user-files.ts';
-import { Sealer } from './sealer.ts';
+import type { Sealer } from './sealer.ts';
 import { type BackendOptions, isPostgresUrl } from './store/location.ts';
 import { openStore, type Store } from './store/store.ts';
 import { loadUserInfoService } from './userinfo/load.ts';
@@ -31,12 +31,13 @@ export interface Resources {
 
 export async function loadResources(config: Config): Promise<Resources> {
   const { card, guest } = config.authenticators;
+  const sealer = await loadSealer(config);
   return {
-    sealer: await loadSealer(config),
+    sealer,
     tls: config.tls && (await loadKeyPair(config, config.tls, ['tls'])),
     cardTrust: card && (await loadCardTrust(config, card)),
     carriers: await loadCarriers(config),
-    campus: await loadCampusAuthenticators(config),
+    campus: await loadCampusAuthenticators(config, sealer),
     userinfo: await loadUserInfoService(config),
     guestMailer:
       guest && (await loadMailer(config, guest.email, ['authenticators', 'guest', 'email'])),
@@ -52,12 +53,7 @@ export async function releaseResources({ cardTrust }: Pick<Resources, 'cardTrust
   await cardTrust?.close?.();
 }
 
-export function loadSealer(config: Config): Promise<Sealer> {
-  return config.using(
-    ['keyFile'],
-    async () => new Sealer(await readFile(config.resolve(config.keyFile), 'utf8')),
-  );
-}
+export { loadSealer };
 
 export function databaseLocation(config: Config): string {
   return isPostgresUrl(config.database) ? config.database : config.resolve(config.database);

@@ -5,12 +5,14 @@ import { Chores } from './chores.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { createGeneration, type Generation, type Lasting } from './generation.ts';
+import { agreeOnKey } from './keys/agreement.ts';
+import { KeyWatch } from './keys/key-watch.ts';
 import { Doorkeeper } from './limits/doorkeeper.ts';
 import { createLog } from './limits/log.ts';
 import type { Readiness } from './monitoring/health.ts';
 import { Tally } from './monitoring/tally.ts';
 import { PORTS, type Port } from './ports.ts';
-import { fixedSettings, needingRestart, type Reload, requireKeyInUse } from './reload.ts';
+import { fixedSettings, needingRestart, type Reload } from './reload.ts';
 import { loadResources, openDatabase, releaseResources } from './resources.ts';
 import { EntryCache } from './sessions/entry-cache.ts';
 import type { SessionLimits } from './sessions/sessions.ts';
@@ -37,11 +39,24 @@ export async function startServer(
   let server: Server;
   try {
     const store = await openDatabase(config, clock);
-    undo.push(() => store.close());
+    const keyWatch = new KeyWatch(store, clock);
+    undo.push(
+      () => keyWatch.leave(log),
+      () => store.close(),
+    );
+    await config.using(['keyFile'], () => keyWatch.sync(resources.sealer));
     const [tally, sessionLimits] = [new Tally(), { ...config.sessions }];
     const cache = new EntryCache(store, sessionLimits, clock);
     await cache.sync();
-    const lasting = { store, cache, tally, doorkeeper: new Doorkeeper(config, tally), clock, log };
+    const lasting = {
+      store,
+      cache,
+      keyWatch,
+      tally,
+      doorkeeper: new Doorkeeper(config, tally),
+      clock,
+      log,
+    };
     server = new Server(await createGeneration(config, resources, lasting), lasting, sessionLimits);
   } catch (error) {
     for (const step of undo) await step();
@@ -155,7 +170,7 @@ class Server {
   async #prepare(config: Config): Promise<Generation> {
     const resources = await loadResources(config);
     try {
-      await requireKeyInUse(config, this.#generation.resources.sealer, resources.sealer);
+      await config.using(['keyFile'], () => agreeOnKey(resources.sealer, this.#lasting.store));
       const next = await createGeneration(config, resources, this.#lasting);
       if (this.#closing) throw new Error('The server is stopping.');
       return next;
@@ -171,6 +186,7 @@ class Server {
     const old = this.#generation;
     const { config } = next;
     this.#generation = next;
+    next.resources.sealer.succeed(old.resources.sealer);
     Object.assign(this.#sessionLimits, config.sessions);
     doorkeeper.update(config);
     if (config.logLevel !== old.config.logLevel) log.level = config.logLevel;

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.ts';
+import type { Sealer } from '../sealer.ts';
 import type { Authenticator } from './authenticator.ts';
 import { loadFront } from './front/front.ts';
 import { loadKerberos } from './kerberos/kerberos.ts';
@@ -10,10 +11,11 @@ import { loadProgram } from './program/program.ts';
 /** Reads and checks the files that they need. No KDC or directory is asked until a login. */
 export async function loadCampusAuthenticators(
   config: Config,
+  sealer?: Sealer,
 ): Promise<(log: Logger) => Authenticator[]> {
   const { kerberos, spnego, ldap, front, programs = [] } = config.authenticators;
   const loaded: Loaded[] = [];
-  if (kerberos) loaded.push(await loadKerberos(config, kerberos));
+  if (kerberos) loaded.push(await loadKerberos(config, kerberos, sealer));
   if (spnego) loaded.push(await loadSpnego(config, spnego));
   if (ldap) loaded.push(await (await import('./ldap/ldap.ts')).loadLdap(config, ldap));
   if (front) loaded.push(await loadFront(config, front));

@@ -70,21 +70,23 @@ export class DeviceStore {
     return rows.map(toDevice);
   }
 
-  async rotate(id: string, from: string, to: string): Promise<void> {
-    await this.#db
+  /** Of simultaneous callers, one gets true. */
+  async rotate(id: string, from: string, to: string): Promise<boolean> {
+    const { numUpdatedRows } = await this.#db
       .updateTable('devices')
       .set({ cookie_hash: to, previous_hash: from, retired_in: null, used_at: this.#clock() })
       .where((where) => where.and({ id, cookie_hash: from }))
-      .execute();
+      .executeTakeFirstOrThrow();
+    return numUpdatedRows === 1n;
+  }
+
+  /** Replaces a cookie that its holder has not shown to have received. */
+  async reissue(id: string, previousHash: string, to: string): Promise<void> {
+    await this.#setUnlessRetired(id, previousHash, { cookie_hash: to });
   }
 
   async retire(id: string, previousHash: string, flowHash: string): Promise<void> {
-    await this.#db
-      .updateTable('devices')
-      .set({ retired_in: flowHash })
-      .where((where) => where.and({ id, previous_hash: previousHash }))
-      .where('retired_in', 'is', null)
-      .execute();
+    await this.#setUnlessRetired(id, previousHash, { retired_in: flowHash });
   }
 
   /** Open sessions lose the factor that it gave them. */
@@ -96,6 +98,15 @@ export class DeviceStore {
         .executeTakeFirstOrThrow();
       return numDeletedRows === 1n;
     });
+  }
+
+  async #setUnlessRetired(id: string, previousHash: string, columns: Partial<Row>): Promise<void> {
+    await this.#db
+      .updateTable('devices')
+      .set(columns)
+      .where((where) => where.and({ id, previous_hash: previousHash }))
+      .where('retired_in', 'is', null)
+      .execute();
   }
 
   #live(): SelectQueryBuilder<Tables, 'devices', Row> {

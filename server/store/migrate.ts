@@ -1,9 +1,10 @@
 import { initial } from './migrations/001-initial.ts';
 import { audit } from './migrations/002-audit.ts';
+import { keys } from './migrations/003-keys.ts';
 import type { Database } from './tables.ts';
 
 /** A database at version N has had the first N. A released migration is never edited. */
-const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit];
+const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit, keys];
 
 /** Call it within `Backend.exclusively`: it is then all or nothing, and runs once for all nodes. */
 export async function migrate(db: Database): Promise<void> {

@@ -79,7 +79,7 @@ export class OtpTokenStore {
   /** False if the secret has changed since `old` was read. */
   async reseal(
     old: OtpToken,
-    next: Pick<OtpToken, 'login' | 'keyName' | 'sealedSecret'>,
+    next: Pick<OtpToken, 'login' | 'keyName' | 'sealedSecret'> & { fingerprint?: string },
   ): Promise<boolean> {
     const { numUpdatedRows } = await this.#db
       .updateTable('otp_tokens')
@@ -87,6 +87,7 @@ export class OtpTokenStore {
         login: next.login ?? null,
         key_name: next.keyName ?? null,
         sealed_secret: next.sealedSecret,
+        fingerprint: next.fingerprint ?? old.fingerprint,
       })
       .where((where) => where.and({ id: old.id, sealed_secret: old.sealedSecret }))
       .executeTakeFirstOrThrow();
@@ -115,7 +116,7 @@ export function tokenRow(token: OtpToken): Tables['otp_tokens'] {
   };
 }
 
-function toToken(row: Selectable<Tables['otp_tokens']>): OtpToken {
+export function toToken(row: Selectable<Tables['otp_tokens']>): OtpToken {
   return {
     id: row.id,
     login: row.login ?? undefined,

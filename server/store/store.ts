@@ -7,6 +7,7 @@ import { DeviceStore } from './devices.ts';
 import { EntryStore } from './entries.ts';
 import { HistoryStore } from './history.ts';
 import { ImportStore } from './imports.ts';
+import { KeyStore } from './keys.ts';
 import { LeaseStore } from './leases.ts';
 import { type BackendOptions, openBackend } from './location.ts';
 import { MarkedEntryStore } from './marked-entries.ts';
@@ -14,6 +15,7 @@ import { migrate } from './migrate.ts';
 import { OneTimeStore } from './one-time.ts';
 import { OtpTokenStore } from './otp-tokens.ts';
 import { RegisteredCardStore } from './registered-cards.ts';
+import { SealedValueStore } from './sealed-values.ts';
 import { SessionStore } from './sessions.ts';
 import { sweep } from './sweep.ts';
 import { ThrottleStore } from './throttles.ts';
@@ -34,6 +36,8 @@ export interface Store {
   entries: EntryStore;
   markedEntries: MarkedEntryStore;
   tickets: TicketStore;
+  keys: KeyStore;
+  sealedValues: SealedValueStore;
   oneTime: OneTimeStore;
   throttles: ThrottleStore;
   changes: ChangeFeed;
@@ -72,6 +76,8 @@ export async function openStore(
     entries: new EntryStore(db, clock),
     markedEntries: new MarkedEntryStore(db, changes, clock),
     tickets: new TicketStore(db),
+    keys: new KeyStore(db, clock),
+    sealedValues: new SealedValueStore(db),
     oneTime: new OneTimeStore(db, clock),
     throttles: new ThrottleStore(db, clock),
     changes,

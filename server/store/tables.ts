@@ -105,6 +105,14 @@ export interface Tables {
     details: string | null;
     count: number;
   };
+  keys: { id: string; place: number; used_from: number | null; retired: number };
+  key_holders: {
+    id: string;
+    name: string;
+    key_ids: string;
+    current_id: string;
+    expires_at: number;
+  };
   cookie_marks: { hash: string; expires_at: number };
   tickets: { session_id: string; sealed: string };
   one_time_values: { hash: string; purpose: string; content: string; expires_at: number };

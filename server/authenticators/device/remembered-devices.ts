@@ -79,17 +79,14 @@ export class RememberedDevices {
     holder: Device['holder'],
     { account, flowHash, address }: Omit<EvidenceContext, 'message'>,
   ): Promise<Vouched & { nextCookie: string }> {
-    const { store, sealer } = this.#parts;
-    const device = await store.find(deviceIdOf(cookie));
+    const device = await this.#parts.store.find(deviceIdOf(cookie));
     if (!device || device.login !== account || device.holder !== holder) throw forgotten();
 
     const { id, login, factors } = device;
     const usedHash = hashToken(cookie);
-    const nextCookie =
-      cookie.slice(0, NAME_LENGTH) + sealer.digest(cookie, 'device').slice(NAME_LENGTH);
-    if (usedHash === device.cookieHash) await store.rotate(id, usedHash, hashToken(nextCookie));
-    else if (!this.#mayRepeat(device, usedHash, flowHash))
+    if (usedHash !== device.cookieHash && !this.#mayRepeat(device, usedHash, flowHash))
       throw await this.#revoke(device, address);
+    const nextCookie = await this.#successor(cookie, device);
     return { login, factors, loa: this.settings.loa, device: { id, usedHash }, nextCookie };
   }
 
@@ -110,6 +107,25 @@ export class RememberedDevices {
     if (!device) return;
     await store.remove(device.login, device.id);
     log.info({ user: device.login, device: device.id }, 'device forgotten');
+  }
+
+  /** A repeat gets the cookie that the first use got, whichever key that one was made under. */
+  async #successor(cookie: string, device: Device): Promise<string> {
+    const { store, sealer } = this.#parts;
+    const named = (digest: string): string =>
+      cookie.slice(0, NAME_LENGTH) + digest.slice(NAME_LENGTH);
+    const next = named(sealer.digest(cookie, 'device'));
+    const usedHash = hashToken(cookie);
+    const first = usedHash === device.cookieHash;
+    if (first && (await store.rotate(device.id, usedHash, hashToken(next)))) return next;
+
+    const stored = first ? await store.find(device.id) : device;
+    const given = [next, ...sealer.otherDigests(cookie, 'device').map(named)].find(
+      (candidate) => hashToken(candidate) === stored?.cookieHash,
+    );
+    // The key of the lost reply has been retired since.
+    if (!given) await store.reissue(device.id, usedHash, hashToken(next));
+    return given ?? next;
   }
 
   /** The reply was lost, or the browser that has just retired the cookie had another tab on its way. */

@@ -3,8 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Config } from '../../config/config.ts';
 import type { KerberosSettings } from '../../config/kerberos.ts';
+import { loadSealer } from '../../keys/load.ts';
 import { Refusal } from '../../refusal.ts';
-import { Sealer } from '../../sealer.ts';
+import type { Sealer } from '../../sealer.ts';
 import { Limiter } from '../program/limiter.ts';
 import {
   breaksLine,
@@ -18,13 +19,17 @@ import { type Acceptor, accept } from './gss.ts';
 import { checkKinit, kinit, MAX_PASSWORD_BYTES } from './kinit.ts';
 import { sealTicket } from './tickets.ts';
 
-export async function loadKerberos(config: Config, settings: KerberosSettings): Promise<Loaded> {
+export async function loadKerberos(
+  config: Config,
+  settings: KerberosSettings,
+  keys?: Sealer,
+): Promise<Loaded> {
   const acceptor = await loadAcceptor(config, 'kerberos', settings);
   await config.using(['authenticators', 'kerberos'], checkKinit);
   const limiter = new Limiter(MAX_EXCHANGES, settings.timeout);
   const worth = { factors: settings.grants, loa: settings.loa };
   const wanted = config.cosign?.services.some(({ tickets }) => tickets);
-  const sealer = wanted && new Sealer(await readFile(config.resolve(config.keyFile), 'utf8'));
+  const sealer = wanted && (keys ?? (await loadSealer(config)));
   const keepMs = wanted ? config.sessions.lifetime : undefined;
 
   return (log) => ({

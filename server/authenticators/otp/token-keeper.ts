@@ -26,6 +26,10 @@ export interface NewToken {
 const contextOf = ({ id, login }: Pick<OtpToken, 'id' | 'login'>): string =>
   `otp-secret:${login ?? ''}:${id}`;
 
+/** One telephone may take both texts and calls. */
+const useOf = ({ mechanism, type }: Pick<OtpToken, 'mechanism' | 'type'>): string =>
+  mechanism.kind === 'message' ? `to ${type}` : 'seed';
+
 /** Keeps tokens' secrets encrypted, each bound to its row and its user. */
 export class TokenKeeper {
   readonly #store: OtpTokenStore;
@@ -46,11 +50,7 @@ export class TokenKeeper {
       ...{ id, login, type, mechanism, serial, keyName },
       label: token.label ?? '',
       sealedSecret: this.#sealer.seal(secret, contextOf({ id, login })),
-      // One telephone may take both texts and calls.
-      fingerprint: this.#sealer.digest(
-        secret,
-        mechanism.kind === 'message' ? `to ${type}` : 'seed',
-      ),
+      fingerprint: this.#sealer.digest(secret, useOf(token)),
       lastCounter: (token.nextCounter ?? 0) - 1,
       drift: token.drift ?? 0,
       createdAt: this.#clock(),
@@ -59,6 +59,22 @@ export class TokenKeeper {
 
   secretOf(token: OtpToken): Buffer {
     return this.#sealer.open(token.sealedSecret, contextOf(token));
+  }
+
+  /** The same token under the current key, and perhaps for another user. */
+  resealed(token: OtpToken, login = token.login): OtpToken {
+    const secret = this.secretOf(token);
+    return {
+      ...token,
+      login,
+      sealedSecret: this.#sealer.seal(secret, contextOf({ id: token.id, login })),
+      fingerprint: this.#sealer.digest(secret, useOf(token)),
+    };
+  }
+
+  /** What its fingerprint is under the other keys, which stored tokens bear during a rotation. */
+  aliasesOf(token: Pick<NewToken, 'mechanism' | 'type' | 'secret'>): string[] {
+    return this.#sealer.otherDigests(token.secret, useOf(token));
   }
 
   async add(token: OtpToken): Promise<void> {
@@ -80,10 +96,10 @@ export class TokenKeeper {
   }
 
   async assign(token: OtpToken, login: string): Promise<void> {
-    await this.requireRoom(login, token);
-    const sealed = this.#sealer.seal(this.secretOf(token), contextOf({ id: token.id, login }));
+    const assigned = this.resealed(token, login);
+    await this.requireRoom(login, assigned);
     const keyName = token.type === 'key' ? login : undefined;
-    if (!(await this.#store.reseal(token, { login, keyName, sealedSecret: sealed }))) {
+    if (!(await this.#store.reseal(token, { ...assigned, keyName }))) {
       throw conflict('The token has just been changed by someone else. Try again.');
     }
   }
@@ -96,7 +112,10 @@ export class TokenKeeper {
 
   async requireRoom(login: string, token?: OtpToken): Promise<void> {
     const held = await this.#store.of(login);
-    if (held.some(({ fingerprint }) => fingerprint === token?.fingerprint)) {
+    const marks = token
+      ? [token.fingerprint, ...this.aliasesOf({ ...token, secret: this.secretOf(token) })]
+      : [];
+    if (held.some(({ fingerprint }) => marks.includes(fingerprint))) {
       throw conflict('That token has already been added.');
     }
     if (held.length >= MAX_TOKENS_PER_USER) {

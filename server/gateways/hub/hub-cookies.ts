@@ -12,7 +12,7 @@ import { admission } from '../admission.ts';
 import { hubRequirement } from './destination.ts';
 
 const ORIGIN = 'hub';
-const LIFETIME_MS = 3 * 3_600_000;
+export const HUB_COOKIE_LIFETIME_MS = 3 * 3_600_000;
 
 const content = z.object({ token: z.string(), at: z.number(), address: z.string() });
 
@@ -56,7 +56,7 @@ export class HubCookies {
     const cookie = this.#open(value);
     if (!cookie) return 'NO:invalid cookie';
     const now = clock();
-    if (now >= cookie.at + LIFETIME_MS) return 'NO:cookie expired';
+    if (now >= cookie.at + HUB_COOKIE_LIFETIME_MS) return 'NO:cookie expired';
 
     const hash = hashToken(cookie.token);
     const entry = cache.peek(hash, now) ?? (await cache.load(hash));

@@ -25,9 +25,10 @@ export class Holdings {
     this.#logins = logins;
   }
 
-  claim({ login, serial, fingerprint }: OtpToken, line: number): void {
+  /** `aliases` are the token's fingerprints under other keys. */
+  claim({ login, serial, fingerprint }: OtpToken, line: number, aliases: string[] = []): void {
     if (serial) this.#claimSerial(serial, line);
-    if (login) this.#claimSeed(login, fingerprint, line);
+    if (login) this.#claimSeed(login, fingerprint, line, aliases);
   }
 
   #claimSerial(serial: string, line: number): void {
@@ -43,14 +44,14 @@ export class Holdings {
     this.#serials.set(serial, line);
   }
 
-  #claimSeed(login: string, fingerprint: string, line: number): void {
+  #claimSeed(login: string, fingerprint: string, line: number, aliases: string[]): void {
     if (!this.#logins.has(login)) {
       throw new RowFault(
         `There is no user ${quoted(login)}. Add them first, or name no user to put the token in stock.`,
       );
     }
     const seeds = this.#seedsOf(login);
-    const source = seeds.get(fingerprint);
+    const source = [fingerprint, ...aliases].map((mark) => seeds.get(mark)).find(Boolean);
     if (source) {
       const where = source === 'stored' ? '' : ` from line ${source}`;
       throw new RowFault(`${login} already has this seed${where}. Remove this entry.`);

@@ -36,7 +36,7 @@ export async function importTokens(
       ...(serial && { serial }),
       ...(type === 'key' && login && { keyName: login }),
     });
-    holdings.claim(token, line);
+    holdings.claim(token, line, keeper.aliasesOf({ ...draft, type }));
     return token;
   });
   report.requireNoFaults();

@@ -1,0 +1,14 @@
+import { userInfo } from 'node:os';
+import type { Details } from '../server/audit/event.ts';
+import type { Store } from '../server/store/store.ts';
+
+/** Runs a command's change with a record of it in the audit log. */
+export function audited<T>(
+  { audit }: Pick<Store, 'audit'>,
+  command: string,
+  details: Details,
+  work: () => Promise<T>,
+): Promise<T> {
+  const actor = process.env.SUDO_USER ?? userInfo().username;
+  return audit.around({ event: 'admin', method: command, actor, details }, work);
+}

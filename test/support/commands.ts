@@ -1,0 +1,17 @@
+import { Command } from 'commander';
+import { vi } from 'vitest';
+
+/** Runs a command of the groups that `declare` adds, without the cost of starting a process. */
+export async function inProcess(declare, args) {
+  const program = new Command().exitOverride();
+  declare(program);
+  const printed = vi.spyOn(console, 'log').mockImplementation(() => {});
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return { code: 0, stdout: printed.mock.calls.join('\n'), stderr: '' };
+  } catch (error) {
+    return { code: 1, stdout: '', stderr: error.message };
+  } finally {
+    printed.mockRestore();
+  }
+}
