@@ -29,12 +29,13 @@ export function report(
   options: AdminOptions,
   work: (store: Store, config: Config) => Promise<Outcome>,
 ): Promise<void> {
-  return administer(options, async (store, config) => {
-    const outcome = await work(store, config);
-    const { lines, data } =
-      typeof outcome === 'string' ? { lines: [outcome], data: { message: outcome } } : outcome;
-    return options.json ? JSON.stringify(data, withDates, 2) : lines.map(printable).join('\n');
-  });
+  return administer(options, async (store, config) => render(await work(store, config), options));
+}
+
+export function render(outcome: Outcome, { json }: { json?: boolean }): string {
+  const { lines, data } =
+    typeof outcome === 'string' ? { lines: [outcome], data: { message: outcome } } : outcome;
+  return json ? JSON.stringify(data, withDates, 2) : lines.map(printable).join('\n');
 }
 
 export function administerAccount(

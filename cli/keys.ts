@@ -128,7 +128,7 @@ export function retire(id: string, options: AdminOptions & { now?: boolean }): P
     });
     return (
       `Retired key ${id}. Copy ${path} to every node. ` +
-      `Backups from before the rotation need ${kept}: move it to where you keep keys.`
+      `Backups made until now need ${kept}: move it to where you keep keys.`
     );
   });
 }

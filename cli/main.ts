@@ -3,6 +3,7 @@ import { messageOf } from '../protocol/text.ts';
 import { agentCommands } from './agent-commands.ts';
 import { withExample } from './conventions.ts';
 import { cosignCommands } from './cosign-commands.ts';
+import { dbCommands } from './db-commands.ts';
 import { deviceCommands, tokenCommands } from './factor-commands.ts';
 import { importCommands } from './import-commands.ts';
 import { installation } from './installation.ts';
@@ -29,6 +30,7 @@ serverCommands(program);
 importCommands({ user: userCommands(program), token: tokenCommands(program) });
 cosignCommands(program);
 deviceCommands(program);
+dbCommands(program);
 keyCommands(program);
 agentCommands(program);
 

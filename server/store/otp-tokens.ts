@@ -5,6 +5,9 @@ import type { Database, Tables } from './tables.ts';
 /** The secret is a generator's seed, a list's unused codes, or the address that messages go to. */
 export type Mechanism = Generator | { kind: 'list' } | { kind: 'message' };
 
+/** The drift of a counting token after a restore, when it is not known which codes were used. */
+export const PLACE_UNKNOWN = 2 ** 31 - 1;
+
 export interface OtpToken {
   id: string;
   /** Absent while the token lies in stock. */

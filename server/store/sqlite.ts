@@ -4,10 +4,17 @@ import { Kysely } from 'kysely';
 import { DurableSqlite } from './sqlite/dialect.ts';
 import type { Database, Tables } from './tables.ts';
 
+/** The `application_id` of a backup: "tapg" in ASCII. */
+export const BACKUP_ID = 0x74617067;
+
 export function openSqlite(path: string): Database {
   // SQLite would create the file readable by all, and gives its journals the same mode.
   if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
   const database = new Sqlite(realpathSync(path));
+  if (database.pragma('application_id', { simple: true }) === BACKUP_ID) {
+    database.close();
+    throw new Error('This is a backup. Name a new file here, and run "tapgate db restore".');
+  }
   database.pragma('journal_mode = WAL');
   // The dialect flushes the log itself, before a login, logout or used code is acknowledged.
   database.pragma('synchronous = NORMAL');

@@ -1,6 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import { createGuardrails, generateSync } from 'otplib';
 import type { Generator } from '../../../protocol/oath.ts';
+import { PLACE_UNKNOWN } from '../../store/otp-tokens.ts';
 import { SEED_BYTES } from './token-keeper.ts';
 
 /** How far to look, in steps or presses: for one code, and for two in a row. */
@@ -39,6 +40,7 @@ export function locate(
   codes: readonly string[],
   now: number,
 ): Position | undefined {
+  if (from.drift === PLACE_UNKNOWN && codes.length < 2) return undefined;
   const reach = REACH[generator.kind][codes.length > 1 ? 'two' : 'one'];
   const step = generator.kind === 'totp' ? Math.floor(now / 1000 / generator.period) : undefined;
   // A clock that had drifted may have been set right, so the true time is always tried too.

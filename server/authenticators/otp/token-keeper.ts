@@ -30,6 +30,11 @@ const contextOf = ({ id, login }: Pick<OtpToken, 'id' | 'login'>): string =>
 const useOf = ({ mechanism, type }: Pick<OtpToken, 'mechanism' | 'type'>): string =>
   mechanism.kind === 'message' ? `to ${type}` : 'seed';
 
+/** The secret of a printed list that has no code left. */
+export function sealEmptyList(sealer: Sealer, list: OtpToken): string {
+  return sealer.seal(Buffer.alloc(0), contextOf(list));
+}
+
 /** Keeps tokens' secrets encrypted, each bound to its row and its user. */
 export class TokenKeeper {
   readonly #store: OtpTokenStore;
