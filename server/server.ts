@@ -21,6 +21,8 @@ import { saveUnsaved, scheduleUpkeep } from './upkeep.ts';
 /** How long a replaced generation keeps its resources for requests that it began. */
 const RETIREMENT_MS = 60_000;
 
+const DATABASE_TIMEOUT_MS = 10_000;
+
 export interface RunningServer {
   /** The configuration in force. */
   config(): Config;
@@ -38,7 +40,7 @@ export async function startServer(
   const undo: (() => Promise<void>)[] = [() => releaseResources(resources)];
   let server: Server;
   try {
-    const store = await openDatabase(config, clock);
+    const store = await openDatabase(config, clock, { timeout: DATABASE_TIMEOUT_MS });
     const keyWatch = new KeyWatch(store, clock);
     undo.push(
       () => keyWatch.leave(log),

@@ -8,19 +8,21 @@ import { TokenCookie } from '../http/cookies.ts';
 import { MAX_RETURN_LENGTH } from '../login/request.ts';
 import type { Site } from '../policy/site.ts';
 import type { RefusalCode } from '../refusal.ts';
+import type { CachedEntry } from '../sessions/cached-entry.ts';
 import type { EntryCache } from '../sessions/entry-cache.ts';
 import { HANDOVER_PATH, type Handover } from '../sessions/handover.ts';
-import type { LiveEntry } from '../store/entries.ts';
 import { hashToken, newToken } from '../tokens.ts';
 import { NO_IDENTITY } from './identity-headers.ts';
-import { type Pass, Passes } from './passes.ts';
+import { Passes } from './passes.ts';
 
 /** Whoever learns a binding's hash can offer that browser a login of theirs, so it does not last. */
 const BINDING_LIFETIME_MS = 30 * 60_000;
 
+const HANDOVER_PREFIX = `${HANDOVER_PATH}?`;
+
 /** A redirect sets one cookie at most, because nginx passes on only the first. */
 export type Verdict =
-  | Pass
+  | { kind: 'allow'; headers: string[] }
   | { kind: 'redirect'; location: string; cookie?: string }
   | { kind: 'refuse'; reason: RefusalCode };
 
@@ -50,7 +52,8 @@ export class ForwardAuth {
   readonly #parts: ForwardAuthParts;
   readonly #passes: Passes;
   readonly #isExempt: AddressTest;
-  readonly #hosts = new Map<string, Host>();
+  /** By scheme, then by name. */
+  readonly #hosts = new Map<string, Map<string, Host>>();
 
   constructor(parts: ForwardAuthParts) {
     this.#parts = parts;
@@ -59,9 +62,11 @@ export class ForwardAuth {
     for (const [origin, site] of parts.server.sites) {
       const serviceCookie = new TokenCookie('site', origin);
       const host = { site, serviceCookie, bindingCookie: new TokenCookie('binding', origin) };
-      const { port, protocol } = new URL(origin);
-      this.#hosts.set(origin, host);
-      if (!port) this.#hosts.set(`${origin}:${protocol === 'https:' ? 443 : 80}`, host);
+      const url = new URL(origin);
+      const scheme = url.protocol.slice(0, -1);
+      const named = (this.#hosts.get(scheme) ?? new Map<string, Host>()).set(url.host, host);
+      if (!url.port) named.set(`${url.host}:${scheme === 'https' ? 443 : 80}`, host);
+      this.#hosts.set(scheme, named);
     }
   }
 
@@ -73,7 +78,7 @@ export class ForwardAuth {
       'x-forwarded-uri': uri,
     } = headers;
     if (!proto || !name || typeof uri !== 'string') return refuse('forwarded-headers-missing');
-    const host = this.#hosts.get(`${proto}://${name}`.toLowerCase());
+    const host = this.#hosts.get(String(proto).toLowerCase())?.get(String(name).toLowerCase());
     if (!host) return refuse('unknown-site');
 
     const { site, serviceCookie, bindingCookie } = host;
@@ -87,7 +92,7 @@ export class ForwardAuth {
       cookies: headers.cookie,
       forwardedFor: headers['x-forwarded-for'],
     };
-    if (uri.startsWith(`${HANDOVER_PATH}?`)) return this.#finishHandover(asked);
+    if (uri.startsWith(HANDOVER_PREFIX)) return this.#finishHandover(asked);
 
     const access = site.accessTo(uri);
     if (access.kind === 'refuse') return refuse(access.reason);
@@ -110,7 +115,7 @@ export class ForwardAuth {
   #judge(
     asked: Asked,
     requirement: Requirement,
-    entry: LiveEntry | undefined,
+    entry: CachedEntry | undefined,
     now: number,
   ): Verdict {
     if (entry?.origin !== asked.site.origin) return this.#sendToLogin(asked);
@@ -122,10 +127,10 @@ export class ForwardAuth {
         return this.#sendToLogin(asked);
     }
 
-    const pass = this.#passes.passFor(entry, requirement, now);
-    if (!pass) return this.#sendToLogin(asked);
+    const headers = this.#passes.headersFor(entry, requirement, now);
+    if (!headers) return this.#sendToLogin(asked);
     this.#parts.cache.touch(entry, now);
-    return pass;
+    return { kind: 'allow', headers };
   }
 
   #sendToLogin({ site, uri, method, cookies, bindingCookie }: Asked): Verdict {

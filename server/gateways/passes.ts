@@ -1,28 +1,36 @@
-import { type Strength, sessionFactorsOf } from '../../protocol/proofs.ts';
-import { ANY_LOGIN, admits, type Requirement } from '../../protocol/requirement.ts';
+import { sessionFactorsOf } from '../../protocol/proofs.ts';
+import { ANY_LOGIN, admits, type Identity, type Requirement } from '../../protocol/requirement.ts';
 import { nextChange } from '../policy/decide.ts';
-import type { LiveEntry } from '../store/entries.ts';
+import type { CachedEntry } from '../sessions/cached-entry.ts';
+import { Pool } from '../sessions/pool.ts';
 import { admission } from './admission.ts';
-import { identityHeaders } from './identity-headers.ts';
-
-const MAX_KINDS = 10_000;
+import { type Holdings, holdingsOf, identityHeaders } from './identity-headers.ts';
 
 /** What entries that hold the same things get from each requirement; false is a no. */
-type Answers = WeakMap<Requirement, Strength | false>;
+type Answers = WeakMap<Requirement, Holdings | false>;
 
-export interface Pass {
-  kind: 'allow';
-  headers: string[];
-}
-
-interface Memo {
-  answers: Answers;
+/** All that a check needs of an entry, in one place. */
+class Note implements Identity {
+  /** A maximum age looks at this entry's own times, so that answer is not shared. */
+  aged: { requirement: Requirement; until: number; answer: Holdings | false } | undefined;
+  readonly author: Passes;
+  readonly answers: Answers;
   /** Until then, time alone cannot change which kind of entry it is. */
-  until: number;
-  held: Strength | undefined;
-  pass: Pass | undefined;
-  /** A maximum age looks at this entry's own times, so the answer is not shared. */
-  aged: { requirement: Requirement; until: number; held: Strength | false } | undefined;
+  readonly until: number;
+  readonly login: string;
+  readonly groups: readonly string[];
+  readonly groupList: string;
+  readonly guest: boolean;
+
+  constructor(author: Passes, answers: Answers, until: number, user: Identity, groupList: string) {
+    this.author = author;
+    this.answers = answers;
+    this.until = until;
+    this.login = user.login;
+    this.groups = user.groups;
+    this.groupList = groupList;
+    this.guest = Boolean(user.guest);
+  }
 }
 
 /**
@@ -31,63 +39,56 @@ interface Memo {
  */
 export class Passes {
   readonly #suffix: string | undefined;
-  /** The cache replaces an entry whenever anything about it changes, which drops its memo too. */
-  readonly #memos = new WeakMap<LiveEntry, Memo>();
-  readonly #kinds = new Map<string, Answers>();
-  readonly #strengths = new Map<string, Strength>();
+  readonly #kinds = new Pool<Answers>();
+  readonly #holdings = new Pool<Holdings>();
+  readonly #groupLists = new Pool<string>();
 
   constructor(suffix: string | undefined) {
     this.#suffix = suffix;
   }
 
-  passFor(entry: LiveEntry, requirement: Requirement, now: number): Pass | undefined {
-    if (!admits(requirement, entry.user)) return undefined;
-    const memo = this.#memoOf(entry, now);
-    const held = this.#heldBy(entry, memo, requirement, now);
-    if (!held) return undefined;
-    if (held !== memo.held) {
-      const headers = identityHeaders(entry.user, held, sessionFactorsOf(entry.occasion));
-      [memo.held, memo.pass] = [held, { kind: 'allow', headers }];
-    }
-    return memo.pass;
+  /** The identity headers, if the entry meets the requirement. */
+  headersFor(entry: CachedEntry, requirement: Requirement, now: number): string[] | undefined {
+    const note = this.#noteOn(entry, now);
+    const answer = admits(requirement, note) && this.#answer(entry, note, requirement, now);
+    return answer ? identityHeaders(note.login, note.groupList, answer) : undefined;
   }
 
-  #heldBy(entry: LiveEntry, memo: Memo, requirement: Requirement, now: number): Strength | false {
+  #answer(entry: CachedEntry, note: Note, requirement: Requirement, now: number): Holdings | false {
     if (requirement.maxAge !== undefined) {
-      if (memo.aged?.requirement !== requirement || now >= memo.aged.until) {
+      if (note.aged?.requirement !== requirement || now >= note.aged.until) {
         const until = nextChange(requirement, entry, now);
-        memo.aged = { requirement, until, held: this.#decide(entry, requirement, now) };
+        note.aged = { requirement, until, answer: this.#decide(entry, requirement, now) };
       }
-      return memo.aged.held;
+      return note.aged.answer;
     }
-    let held = memo.answers.get(requirement);
-    if (held === undefined) {
-      held = this.#decide(entry, requirement, now);
-      memo.answers.set(requirement, held);
+    let answer = note.answers.get(requirement);
+    if (answer === undefined) {
+      answer = this.#decide(entry, requirement, now);
+      note.answers.set(requirement, answer);
     }
-    return held;
+    return answer;
   }
 
-  /** Equal strengths are one object, so that an entry keeps its headers from rule to rule. */
-  #decide(entry: LiveEntry, requirement: Requirement, now: number): Strength | false {
+  #decide(entry: CachedEntry, requirement: Requirement, now: number): Holdings | false {
     const held = admission(entry, requirement, this.#suffix, now);
-    return held ? shared(this.#strengths, JSON.stringify(held), () => held) : false;
+    return held ? this.#holdings.share(holdingsOf(held, sessionFactorsOf(entry.occasion))) : false;
   }
 
-  #memoOf(entry: LiveEntry, now: number): Memo {
-    let memo = this.#memos.get(entry);
-    if (!memo || now >= memo.until) {
-      const answers = shared(this.#kinds, kindOf(entry, now), () => new WeakMap());
-      const until = nextChange(ANY_LOGIN, entry, now);
-      memo = { answers, until, held: undefined, pass: undefined, aged: undefined };
-      this.#memos.set(entry, memo);
-    }
-    return memo;
+  /** A note from before a reload was made under other settings. */
+  #noteOn(entry: CachedEntry, now: number): Note {
+    const { note, user } = entry;
+    if (note instanceof Note && note.author === this && now < note.until) return note;
+    const answers = this.#kinds.get(kindOf(entry, now), () => new WeakMap());
+    const groupList = this.#groupLists.share(user.groups.join());
+    const fresh = new Note(this, answers, nextChange(ANY_LOGIN, entry, now), user, groupList);
+    entry.note = fresh;
+    return fresh;
   }
 }
 
 /** All that a requirement without a maximum age can see of an entry, the user aside. */
-function kindOf({ proofs, occasion, ceiling, terms }: LiveEntry, now: number): string {
+function kindOf({ proofs, occasion, ceiling, terms }: CachedEntry, now: number): string {
   return JSON.stringify([
     proofs.map(({ factors, loa, sessionFactors, secondary, expiresAt, presence }) => [
       ...[factors, loa, sessionFactors, secondary],
@@ -97,14 +98,4 @@ function kindOf({ proofs, occasion, ceiling, terms }: LiveEntry, now: number): s
     ceiling,
     { ...terms, address: undefined },
   ]);
-}
-
-function shared<T>(known: Map<string, T>, key: string, make: () => T): T {
-  let value = known.get(key);
-  if (value === undefined) {
-    if (known.size >= MAX_KINDS) known.clear();
-    value = make();
-    known.set(key, value);
-  }
-  return value;
 }

@@ -58,14 +58,7 @@ export function verifyRoute(
 function send(verdict: Verdict, request: IncomingMessage, response: ServerResponse): void {
   switch (verdict.kind) {
     case 'allow':
-      response.writeHead(200, [
-        ...verdict.headers,
-        'Cache-Control',
-        'no-store',
-        'Content-Length',
-        '0',
-      ]);
-      response.end();
+      response.writeHead(200, verdict.headers).end();
       return;
     case 'redirect': {
       const status = request.url === `${PATH}?redirect=true` ? 303 : 401;

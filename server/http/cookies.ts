@@ -1,7 +1,5 @@
-import { parseCookie, stringifySetCookie } from 'cookie';
+import { stringifySetCookie } from 'cookie';
 import { isToken } from '../tokens.ts';
-
-const AS_IS = { decode: (value: string): string => value };
 
 /**
  * A host-only cookie that holds one token, out of reach of scripts. Over HTTPS its `__Host-` prefix
@@ -10,6 +8,8 @@ const AS_IS = { decode: (value: string): string => value };
 export class TokenCookie {
   readonly name: string;
   readonly #secure: boolean;
+  /** Finds the first of that name, without parsing a site's other cookies at every check. */
+  readonly #pattern: RegExp;
 
   constructor(
     purpose: 'login' | 'flow' | 'site' | 'binding' | 'device' | 'remember',
@@ -17,10 +17,11 @@ export class TokenCookie {
   ) {
     this.#secure = origin.startsWith('https:');
     this.name = `${this.#secure ? '__Host-' : ''}tapgate-${purpose}`;
+    this.#pattern = new RegExp(`(?:^|;)[ \\t]*${this.name}=([^;]*)`);
   }
 
   read(header: string | undefined): string | undefined {
-    const value = header && parseCookie(header, AS_IS)[this.name];
+    const value = header && this.#pattern.exec(header)?.[1]?.trim();
     return isToken(value) ? value : undefined;
   }
 

@@ -13,6 +13,7 @@ export interface Rule {
   access: Access;
 }
 
+const PUBLIC: Access = { kind: 'public' };
 const NO_RULE: Rule = { path: '', access: { kind: 'refuse', reason: 'no-rule' } };
 
 export interface SiteExtras {
@@ -30,6 +31,8 @@ export class Site {
   readonly #exact: Map<string, Rule>;
   readonly #caseless: Map<string, Rule>;
   readonly #longestRule: number;
+  /** No other prefix of a path is worth looking up. */
+  readonly #lengths: Set<number>;
 
   constructor(name: string, origin: string, rules: readonly Rule[], extras: SiteExtras = {}) {
     this.rules = rules;
@@ -38,13 +41,15 @@ export class Site {
     this.origin = origin;
     this.#exact = new Map(rules.map((rule) => [rule.path, rule]));
     this.#caseless = new Map(rules.map((rule) => [rule.path.toLowerCase(), rule]));
-    this.#longestRule = Math.max(0, ...[...this.#caseless.keys()].map((path) => path.length));
+    const paths = [...this.#exact.keys(), ...this.#caseless.keys()];
+    this.#lengths = new Set(paths.map((path) => path.length));
+    this.#longestRule = Math.max(0, ...this.#lengths);
   }
 
   accessTo(uri: string): Access {
     const rules = this.rulesFor(uri);
     if (!rules) return { kind: 'refuse', reason: 'malformed-address' };
-    return rules.map(({ access }) => access).reduce(stricter);
+    return rules.reduce((sofar: Access, { access }) => stricter(sofar, access), PUBLIC);
   }
 
   /** The longest rule wins. Where the path can be read in several ways, all their rules apply. */
@@ -52,19 +57,21 @@ export class Site {
     const readings = pathReadings(uri);
     if (!readings) return undefined;
 
-    const matches = new Set<Rule>();
+    const matches: Rule[] = [];
     for (const path of readings) {
-      matches.add(this.#match(this.#exact, path));
-      matches.add(this.#match(this.#caseless, path.toLowerCase()));
+      const caseless = this.#match(this.#caseless, path.toLowerCase());
+      const exact = path.startsWith(caseless.path) ? caseless : this.#match(this.#exact, path);
+      if (!matches.includes(exact)) matches.push(exact);
+      if (!matches.includes(caseless)) matches.push(caseless);
     }
-    return [...matches];
+    return matches;
   }
 
   #match(rules: Map<string, Rule>, path: string): Rule {
     let end =
       path.length > this.#longestRule ? path.lastIndexOf('/', this.#longestRule) : path.length;
     for (; end > 0; end = path.lastIndexOf('/', end - 1)) {
-      const rule = rules.get(path.slice(0, end));
+      const rule = this.#lengths.has(end) && rules.get(path.slice(0, end));
       if (rule) return rule;
     }
     return rules.get('') ?? NO_RULE;

@@ -1,6 +1,6 @@
 import type { Clock } from '../clock.ts';
-import type { LiveEntry } from '../store/entries.ts';
 import type { Store } from '../store/store.ts';
+import { type CachedEntry, EntryPacker } from './cached-entry.ts';
 import { isLive, type SessionLimits } from './sessions.ts';
 
 /** The longest that another process's logout can go unnoticed. Past it, every check asks the store. */
@@ -10,14 +10,15 @@ const MAX_RECENT_CHANGES = 10_000;
 
 type CacheStore = Pick<Store, 'entries' | 'sessions' | 'changes'>;
 
-/** Answers checks from memory, for only as long as `sync` keeps proving the memory current. */
+/** Answers checks from memory, for only as long as `listen` keeps proving the memory current. */
 export class EntryCache {
   readonly #store: CacheStore;
   readonly #limits: SessionLimits;
   readonly #clock: Clock;
   readonly #capacity: number;
-  readonly #entries = new Map<string, LiveEntry>();
-  readonly #byLogin = new Map<string, Set<string>>();
+  readonly #packer = new EntryPacker();
+  readonly #entries = new Map<string, CachedEntry>();
+  readonly #byLogin = new Map<string, string[]>();
   /** Sessions whose activity the store has yet to learn of. */
   readonly #active = new Set<string>();
   /** For each recently changed user, the generation that the change began. */
@@ -49,17 +50,16 @@ export class EntryCache {
    * Undefined means "ask `load`": an entry that looks idle here may be busy at another site, and a
    * lease that has run out here may have been renewed.
    */
-  peek(cookieHash: string, now: number): LiveEntry | undefined {
+  peek(cookieHash: string, now: number): CachedEntry | undefined {
     const entry = this.#isTrusted(now) ? this.#entries.get(cookieHash) : undefined;
-    if (!entry || !isLive(entry, this.#limits, now)) return undefined;
-    const lapsed = entry.proofs.some(({ presence }) => presence?.until && presence.until <= now);
-    return lapsed ? undefined : entry;
+    return entry && isLive(entry, this.#limits, now) && now < entry.leaseEnd ? entry : undefined;
   }
 
-  async load(cookieHash: string): Promise<LiveEntry | undefined> {
+  async load(cookieHash: string): Promise<CachedEntry | undefined> {
     const generation = this.#generation;
-    const entry = await this.#store.entries.find(cookieHash);
-    if (!entry || !isLive(entry, this.#limits, this.#clock())) return undefined;
+    const stored = await this.#store.entries.find(cookieHash);
+    if (!stored || !isLive(stored, this.#limits, this.#clock())) return undefined;
+    const entry = this.#packer.pack(stored);
     // What was read before a change must not be kept after it.
     const changedIn = this.#changedIn.get(entry.user.login) ?? this.#oldestKnown;
     if (changedIn <= generation) this.#remember(cookieHash, entry);
@@ -67,7 +67,7 @@ export class EntryCache {
   }
 
   /** Notes activity, but coarsely, so that a busy session costs one write in five minutes. */
-  touch(entry: LiveEntry, now: number): void {
+  touch(entry: Pick<CachedEntry, 'sessionId' | 'lastSeenAt'>, now: number): void {
     if (now - entry.lastSeenAt < Math.min(300_000, this.#limits.idle / 20)) return;
     entry.lastSeenAt = now;
     this.#active.add(entry.sessionId);
@@ -111,7 +111,7 @@ export class EntryCache {
     this.#oldestKnown = ++this.#generation;
   }
 
-  #remember(cookieHash: string, entry: LiveEntry): void {
+  #remember(cookieHash: string, entry: CachedEntry): void {
     if (this.#entries.size >= this.#capacity) {
       // Users leave in the order they came, a tenth of the cache at a time.
       for (const login of this.#byLogin.keys()) {
@@ -120,8 +120,10 @@ export class EntryCache {
       }
     }
     const { login } = entry.user;
+    const hashes = this.#byLogin.get(login);
+    if (!hashes) this.#byLogin.set(login, [cookieHash]);
+    else if (!this.#entries.has(cookieHash)) hashes.push(cookieHash);
     this.#entries.set(cookieHash, entry);
-    this.#byLogin.set(login, (this.#byLogin.get(login) ?? new Set<string>()).add(cookieHash));
   }
 
   #forgetUser(login: string): void {

@@ -97,7 +97,7 @@ async function copyLogins({ db, kind }, count, site) {
         const [login, origin] = [`user${index % USERS}`, site(`site${(index >> 1) % SITES}`)];
         const cookie = newToken();
         const { session, entry } = copyOf(models[index % 2], login, origin, cookie);
-        if (index < USERS) rows.accounts.push({ ...account, login });
+        if (index < USERS) rows.accounts.push({ ...account, login, group_names: groupsOf(index) });
         rows.sessions.push(session);
         rows.entries.push(entry);
         if (index < ACTIVE)
@@ -111,6 +111,8 @@ async function copyLogins({ db, kind }, count, site) {
   if (kind === 'postgres') await sql`vacuum analyze`.execute(db);
   return visitors;
 }
+
+const groupsOf = (index) => JSON.stringify([`department${index % 499}`, 'staff']);
 
 /** Last activity is spread over five minutes, so the server writes it down at its steady rate. */
 function copyOf({ session, entry }, login, origin, cookie) {

@@ -1,7 +1,13 @@
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { factorSet } from '../../protocol/factors.ts';
+import { sessionFactorsOf } from '../../protocol/proofs.ts';
+import { admission } from '../../server/gateways/admission.ts';
+import { holdingsOf, identityHeaders } from '../../server/gateways/identity-headers.ts';
+import { Passes } from '../../server/gateways/passes.ts';
 import { decide, nextChange } from '../../server/policy/decide.ts';
+import { EntryPacker } from '../../server/sessions/cached-entry.ts';
 import { occasionFor, withStep } from '../../server/sessions/with-step.ts';
 
 const NOW = 50;
@@ -103,3 +109,50 @@ test('a decision stands until the next change that is foreseen', () =>
     }),
     RUNS,
   ));
+
+test('remembered answers are those that the decision would give', () => {
+  const user = fc.record({
+    login: fc.constantFrom('demo', 'other'),
+    groups: fc.subarray(['staff']),
+    guest: fc.boolean(),
+  });
+  const audiences = fc.subarray([
+    { users: ['demo'], groups: [] },
+    { users: [], groups: ['staff'] },
+  ]);
+  const rule = fc
+    .tuple(requirement, fc.record({ audiences, membersOnly: fc.boolean() }))
+    .map(([needs, who]) => ({ ...needs, ...who }));
+  const parts = {
+    user,
+    proofs: fc.array(proof, { minLength: 1, maxLength: 3 }),
+    occasion: subject.map(({ occasion }) => occasion),
+    ceiling: fc.record({ factors: factors(1, 6), loa }),
+    terms: perhaps(fc.record({ required: factors(0, 1), maxLoa: perhaps(loa) })),
+  };
+  // Entries that differ in one part are the ones that could be mistaken for each other.
+  const family = fc
+    .tuple(fc.record(parts), fc.record(parts))
+    .map(([one, two]) => [one, ...Object.keys(parts).map((key) => ({ ...one, [key]: two[key] }))]);
+
+  let allowed = 0;
+  fc.assert(
+    fc.property(family, fc.array(rule, { minLength: 4, maxLength: 4 }), (entries, rules) => {
+      const passes = new Passes('-junk');
+      const packer = new EntryPacker();
+      const cached = entries.map((entry) => packer.pack(entry));
+      for (const now of [25, 31, NOW, 56, 58, 60, 100]) {
+        for (const [entry, needs] of cached.flatMap((one) => rules.map((each) => [one, each]))) {
+          const held = admission(entry, needs, '-junk', now);
+          const holdings = held && holdingsOf(held, sessionFactorsOf(entry.occasion));
+          const { login, groups } = entry.user;
+          const expected = held && identityHeaders(login, groups.join(), holdings);
+          assert.deepEqual(passes.headersFor(entry, needs, now), expected);
+          if (held) allowed++;
+        }
+      }
+    }),
+    { numRuns: 150 },
+  );
+  expect(allowed).toBeGreaterThan(100);
+});
