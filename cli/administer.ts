@@ -1,6 +1,7 @@
 import { printable } from '../protocol/text.ts';
 import type { OverviewParts } from '../server/account/overview.ts';
 import { LOGIN_RULE, normaliseLogin } from '../server/account-names.ts';
+import type { Learn } from '../server/audit/event.ts';
 import { TokenKeeper } from '../server/authenticators/otp/token-keeper.ts';
 import { type Config, loadConfig } from '../server/config/config.ts';
 import { loadSealer, openDatabase } from '../server/resources.ts';
@@ -11,15 +12,20 @@ import type { AdminOptions, ConfigOption } from './conventions.ts';
 /** What a command has to say: a message, or lines for people beside data for `--json`. */
 export type Outcome = string | { lines: string[]; data: unknown };
 
-/** Opens the server's store for the length of one command, and prints what `work` returns. */
+/**
+ * Opens the server's store for the length of one command, and prints what `work` returns.
+ * A changing command is on record before it starts; `learn` adds to that record.
+ */
 export async function administer(
   options: ConfigOption,
-  work: (store: Store, config: Config) => Promise<string>,
+  work: (store: Store, config: Config, learn: Learn) => Promise<string>,
 ): Promise<void> {
   const config = loadConfig(options.config);
   const store = await openDatabase(config, Date.now);
   try {
-    console.log(await work(store, config));
+    const { invocation } = options;
+    const run = (learn: Learn): Promise<string> => work(store, config, learn);
+    console.log(await (invocation ? store.audit.around(invocation, run) : run(() => undefined)));
   } finally {
     await store.close();
   }
@@ -27,9 +33,11 @@ export async function administer(
 
 export function report(
   options: AdminOptions,
-  work: (store: Store, config: Config) => Promise<Outcome>,
+  work: (store: Store, config: Config, learn: Learn) => Promise<Outcome>,
 ): Promise<void> {
-  return administer(options, async (store, config) => render(await work(store, config), options));
+  return administer(options, async (store, config, learn) =>
+    render(await work(store, config, learn), options),
+  );
 }
 
 export function render(outcome: Outcome, { json }: { json?: boolean }): string {
@@ -41,15 +49,16 @@ export function render(outcome: Outcome, { json }: { json?: boolean }): string {
 export function administerAccount(
   name: string,
   options: AdminOptions,
-  work: (account: Account, store: Store, config: Config) => Promise<Outcome>,
+  work: (account: Account, store: Store, config: Config, learn: Learn) => Promise<Outcome>,
 ): Promise<void> {
   const login = loginIn(name);
-  return report(options, async (store, config) => {
+  return report(options, async (store, config, learn) => {
     const account = await store.accounts.find(login);
     if (!account) {
       throw new Error(`There is no user ${login}. "tapgate user list" shows who there is.`);
     }
-    return work(account, store, config);
+    learn({ user: login });
+    return work(account, store, config, learn);
   });
 }
 

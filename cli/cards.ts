@@ -28,13 +28,14 @@ export function unlink(name: string, options: CardOptions): Promise<void> {
 }
 
 export function register(name: string, file: string, options: AdminOptions): Promise<void> {
-  return administerAccount(name, options, async ({ login }, { registeredCards }, config) => {
+  return administerAccount(name, options, async ({ login }, { registeredCards }, config, learn) => {
     const settings = config.authenticators.card;
     if (!settings?.registered) {
       throw new Error('Registered cards are off. Add "registered" under "authenticators.card".');
     }
     const trust = await loadCardTrust(config, settings);
     const card = ownCards.requireRegistrable(certificateIn(file), trust, Date.now());
+    learn({ details: { card: card.fingerprint } });
     await ownCards.register(registeredCards, login, card);
     return { data: card, lines: [`Registered ${card.label} to ${login}, as ${card.fingerprint}.`] };
   });

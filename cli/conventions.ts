@@ -1,7 +1,10 @@
 import { type Command, Option } from 'commander';
+import type { Action } from '../server/audit/event.ts';
 
 export interface ConfigOption {
   config: string;
+  /** What the audit log is to say of this run. A command that only reads has none. */
+  invocation?: Action;
 }
 
 export type AdminOptions = ConfigOption & { json?: boolean };

@@ -53,7 +53,7 @@ export function users(file: string, options: Options): Promise<void> {
 
 function runImport<Summary>(file: string, options: Options, job: Job<Summary>): Promise<void> {
   const { dryRun = false, json } = options;
-  return administer(options, async (store, config) => {
+  return administer(options, async (store, config, learn) => {
     const destination: Destination = {
       store: store.imports,
       keeper: new TokenKeeper(store.otpTokens, await loadSealer(config, store), Date.now),
@@ -63,6 +63,7 @@ function runImport<Summary>(file: string, options: Options, job: Job<Summary>): 
     const report = new Report((stage, done, total) => bar.show(stage, done, total));
     try {
       const summary = await job.run(await readText(file), destination, report, bar);
+      learn({ details: { imported: job.describe(summary)[0] } });
       const notes = [...report.notes];
       if (json) return JSON.stringify({ dryRun, ...summary, notes }, null, 2);
       const lines = [...job.describe(summary), ...notes].join('\n');

@@ -2,6 +2,7 @@ import { Terminal } from '../main/terminal/terminal.ts';
 import { credentialIssuer, type Generator, type OtpAlgorithm } from '../protocol/oath.ts';
 import { summariseToken } from '../server/account/overview.ts';
 import { withdrawEarnings } from '../server/account/withdrawal.ts';
+import type { Learn } from '../server/audit/event.ts';
 import {
   newKeyName,
   newPrintedList,
@@ -40,10 +41,11 @@ interface Made {
 
 export function add(name: string, options: AddOptions): Promise<void> {
   const label = options.label && argument('--label', value.displayName, options.label);
-  return administerAccount(name, options, async ({ login }, store, config) => {
+  return administerAccount(name, options, async ({ login }, store, config, learn) => {
     const parts = await withKeeper(store, config);
     const { token, otpauth, codes } = make(login, options, config);
     const sealed = parts.keeper.seal({ ...token, label: token.label ?? label });
+    learn({ details: { token: sealed.id, type: sealed.type } });
     await (codes ? parts.keeper.replaceList(sealed) : parts.keeper.add(sealed));
 
     const summary = summariseToken(sealed, parts);
@@ -109,8 +111,8 @@ export function list(name: string | undefined, options: AdminOptions): Promise<v
 }
 
 export function assign(tokenName: string, name: string, options: AdminOptions): Promise<void> {
-  return administerAccount(name, options, async ({ login }, store, config) => {
-    const token = await find(store, tokenName);
+  return administerAccount(name, options, async ({ login }, store, config, learn) => {
+    const token = await find(store, tokenName, learn);
     if (token.login) throw new Error(`That token already belongs to ${token.login}.`);
     await (await withKeeper(store, config)).keeper.assign(token, login);
     return `Assigned token ${token.id} to ${login}.`;
@@ -118,8 +120,8 @@ export function assign(tokenName: string, name: string, options: AdminOptions): 
 }
 
 export function resync(tokenName: string, options: AdminOptions): Promise<void> {
-  return report(options, async (store, config) => {
-    const token = await find(store, tokenName);
+  return report(options, async (store, config, learn) => {
+    const token = await find(store, tokenName, learn);
     const { kind } = token.mechanism;
     if (kind === 'list' || kind === 'message')
       throw new Error('That token has no clock or counter.');
@@ -142,8 +144,8 @@ export function resync(tokenName: string, options: AdminOptions): Promise<void> 
 }
 
 export function remove(tokenName: string, options: AdminOptions): Promise<void> {
-  return report(options, async (store) => {
-    const { id, login } = await find(store, tokenName);
+  return report(options, async (store, _config, learn) => {
+    const { id, login } = await find(store, tokenName, learn);
     await store.otpTokens.remove(id);
     if (!login) return `Removed token ${id} from stock.`;
     await withdrawEarnings(store, login, Date.now());
@@ -151,8 +153,10 @@ export function remove(tokenName: string, options: AdminOptions): Promise<void> 
   });
 }
 
-async function find({ otpTokens }: Store, idOrSerial: string): Promise<OtpToken> {
+async function find({ otpTokens }: Store, idOrSerial: string, learn: Learn): Promise<OtpToken> {
   const token = await otpTokens.find(idOrSerial.trim());
   if (!token) throw new Error('No token has that serial number or id. See "tapgate token list".');
+  learn({ details: { token: token.id, type: token.type } });
+  if (token.login) learn({ user: token.login });
   return token;
 }

@@ -26,7 +26,8 @@ export function add(
 ): Promise<void> {
   const login = loginIn(name);
   const groups = groupsIn(options.groups ?? '');
-  return report(options, async ({ accounts }) => {
+  return report(options, async ({ accounts }, _config, learn) => {
+    learn({ user: login });
     const taken = new Error(`There is already a user ${login}.`);
     if (await accounts.find(login)) throw taken;
     const passwordHash = options.password ? await readNewPassword() : undefined;
@@ -88,10 +89,15 @@ export function setPassword(name: string, options: AdminOptions): Promise<void> 
 
 export function setGroups(name: string, groupList: string, options: AdminOptions): Promise<void> {
   const groups = groupsIn(groupList);
-  return administerAccount(name, options, async ({ login }, { accounts }) => {
-    await accounts.setGroups(login, groups);
-    return `${login} is now in ${groups.join(', ') || 'no group'}.`;
-  });
+  return administerAccount(
+    name,
+    options,
+    async ({ login, groups: previous }, { accounts }, _config, learn) => {
+      learn({ details: { previous } });
+      await accounts.setGroups(login, groups);
+      return `${login} is now in ${groups.join(', ') || 'no group'}.`;
+    },
+  );
 }
 
 export function history(name: string, options: AdminOptions): Promise<void> {
@@ -123,7 +129,7 @@ export function verify(
 ): Promise<void> {
   const duration = argument('--for', value.duration, options.for);
   if (duration > MAX_VERIFIED_MS) throw new Error('--for: Write at most 30d.');
-  return administerAccount(name, options, async ({ login }, { accounts }, config) => {
+  return administerAccount(name, options, async ({ login }, { accounts }, config, learn) => {
     if (options.withdraw) {
       await accounts.setVerifiedUntil(login, 0);
       return `Withdrew h from ${login}, and ended their sessions.`;
@@ -131,6 +137,7 @@ export function verify(
     if (!config.authenticators.staff)
       throw new Error('This is off. Add "staff:" under "authenticators".');
     const verifiedUntil = Date.now() + duration;
+    learn({ details: { until: timeText(verifiedUntil) } });
     await accounts.setVerifiedUntil(login, verifiedUntil);
     const done = `Ended the sessions of ${login}. Until ${timeText(verifiedUntil)}, each new login gains h.`;
     return { data: { login, verifiedUntil }, lines: [done] };

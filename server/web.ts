@@ -13,6 +13,7 @@ import { accountRoutes } from './http/account-routes.ts';
 import type { AddressTest } from './http/addresses.ts';
 import { agentRoutes } from './http/agent-routes.ts';
 import { ambientRoutes } from './http/ambient-routes.ts';
+import { auditRefusals } from './http/audit-refusals.ts';
 import { DeviceFront } from './http/device-front.ts';
 import type { Front } from './http/front.ts';
 import { guestRoutes } from './http/guest-routes.ts';
@@ -69,7 +70,7 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
     ...{ ...given, authenticators, keeper, devices, guide, sealer },
     gate: new AccountGate(guide),
     steps: new Steps(sessions, store, log),
-    strikes: new Strikes(store.sessions, server.sessions.strikes, log),
+    strikes: new Strikes(store.sessions, server.sessions.strikes, log, store.audit),
     throttle: new Throttle(store.throttles, server.throttle),
     remembering: devices && new Remembering(devices, authenticators, clock),
   };
@@ -91,6 +92,7 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
   const deviceFront = remembering && new DeviceFront({ ...parts, relay, remembering });
   const onward = new Onward({ ...parts, deviceFront });
 
+  auditRefusals(app, store.audit);
   olderAddresses(app, parts);
   loginRoutes(app, { ...parts, relay, typedLogin, deviceFront, onward });
   ambientRoutes(app, { ...parts, onward });
@@ -98,5 +100,6 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
   sessionRoutes(app, parts);
   accountRoutes(app, { ...parts, apps: new AppEnrolment(parts) });
   const { guest: settings } = server.authenticators;
-  if (settings && mailer) guestRoutes(app, given.front, new Guests({ ...parts, settings, mailer }));
+  if (settings && mailer)
+    guestRoutes(app, given.front, new Guests({ ...parts, settings, mailer }), store.audit);
 }

@@ -6,6 +6,7 @@ import type { Clock } from '../clock.ts';
 import { Refusal } from '../refusal.ts';
 import type { Sealer } from '../sealer.ts';
 import type { Login } from '../sessions/sessions.ts';
+import type { OtpToken } from '../store/otp-tokens.ts';
 
 /** An authenticator app that has been offered a seed, but has yet to show a code for it. */
 export interface AppDraft {
@@ -44,13 +45,19 @@ export class AppEnrolment {
   }
 
   /** False if the code is wrong. */
-  async confirm(login: Login, sealed: string, code: string, label: string): Promise<boolean> {
+  async confirm(
+    login: Login,
+    sealed: string,
+    code: string,
+    label: string,
+    add = (token: OtpToken): Promise<void> => this.#parts.keeper.add(token),
+  ): Promise<boolean> {
     const { keeper, clock } = this.#parts;
     const secret = this.#open(login, sealed);
     const found = locate(USUAL_TOTP, secret, UNUSED, [code.replace(/\s/g, '')], clock());
     if (!found) return false;
     const token = { login: login.account.login, type: 'app', mechanism: USUAL_TOTP, secret, label };
-    await keeper.add(keeper.seal({ ...token, nextCounter: found.lastCounter + 1 }));
+    await add(keeper.seal({ ...token, nextCounter: found.lastCounter + 1 }));
     return true;
   }
 

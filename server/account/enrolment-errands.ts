@@ -16,7 +16,7 @@ import type { AccountGate } from './gate.ts';
 
 export interface EnrolmentParts {
   server: { url: string };
-  store: Pick<Store, 'registeredCards'>;
+  store: Pick<Store, 'registeredCards' | 'audit'>;
   gate: AccountGate;
   keeper: TokenKeeper;
   clock: Clock;
@@ -26,12 +26,15 @@ export interface EnrolmentParts {
 /** The agent makes the seed, so that no page, and nobody who has the challenge, can ask for it. */
 export function addKeyErrand({
   server,
+  store,
   gate,
   keeper,
   clock,
   log,
 }: EnrolmentParts): Errand<string, OtpToken> {
   return {
+    enrols: true,
+
     async begin(visit) {
       const { login } = (await gate.pass(visit)).account;
       await keeper.requireRoom(login);
@@ -52,9 +55,13 @@ export function addKeyErrand({
       return { result, receipt: { account } };
     },
 
-    async finish(token) {
-      await keeper.add(token);
-      log.info({ user: token.login, token: token.id, type: token.type }, 'token added');
+    async finish(token, { address }) {
+      const { login: user } = token;
+      const details = { token: token.id, type: token.type };
+      await store.audit.around({ event: 'enrolment', method: 'otp', user, address, details }, () =>
+        keeper.add(token),
+      );
+      log.info({ user, ...details }, 'token added');
       return { next: '/account?done=key-added' };
     },
   };
@@ -65,6 +72,8 @@ export function registerCardErrand(
   { store, gate, clock, log }: EnrolmentParts,
 ): Errand<null, { login: string; card: NewCard }> {
   return {
+    enrols: true,
+
     begin: (visit) => gate.pass(visit).then(() => null),
 
     async task() {
@@ -79,8 +88,12 @@ export function registerCardErrand(
       return { result: { login: account, card }, receipt: { account } };
     },
 
-    async finish({ login, card }) {
-      await register(store.registeredCards, login, card);
+    async finish({ login, card }, { address }) {
+      const details = { card: card.fingerprint, label: card.label };
+      await store.audit.around(
+        { event: 'enrolment', method: 'card', user: login, address, details },
+        () => register(store.registeredCards, login, card),
+      );
       log.info({ user: login, card: card.fingerprint }, 'card registered');
       return { next: '/account?done=card-registered' };
     },

@@ -48,6 +48,16 @@ export interface AuditEvent {
 /** Something that is about to be tried. */
 export type Action = Omit<AuditEvent, 'outcome'>;
 
+/** Adds to an action what only its work finds out. */
+export type Learn = (more: Partial<Action>) => void;
+
+/** It changes `action` in place. */
+export function learning(action: Action): Learn {
+  return (more) => {
+    Object.assign(action, more, { details: { ...action.details, ...more.details } });
+  };
+}
+
 export interface AuditRecord extends AuditEvent {
   at: number;
   /** With `at`, it names the record. One process's numbers rise. */

@@ -34,7 +34,15 @@ export async function createAuthenticators(
   const keeper = new TokenKeeper(store.otpTokens, sealer, clock);
   const passcodes = new Passcodes(store, keeper, clock);
   const devices =
-    device && new RememberedDevices({ settings: device, store: store.devices, sealer, clock, log });
+    device &&
+    new RememberedDevices({
+      settings: device,
+      store: store.devices,
+      audit: store.audit,
+      sealer,
+      clock,
+      log,
+    });
 
   const authenticators: Authenticator[] = [];
   if (password) authenticators.push(await passwordAuthenticator(password));

@@ -21,7 +21,7 @@ export interface GuestParts {
   server: { name: string };
   settings: GuestSettings;
   mailer: Mailer;
-  store: Pick<Store, 'accounts' | 'oneTime' | 'throttles'>;
+  store: Pick<Store, 'accounts' | 'oneTime' | 'throttles' | 'audit'>;
   clock: Clock;
   log: Logger;
 }
@@ -62,6 +62,13 @@ export class Guests {
         'The mail could not be sent. Check the address, and try again.',
       );
     });
+    await store.audit.record({
+      event: 'code-sent',
+      outcome: 'success',
+      method: 'guest',
+      user: account?.login,
+      address,
+    });
   }
 
   async setPassword(
@@ -89,10 +96,12 @@ export class Guests {
     if (!(await store.oneTime.answer(PURPOSE, flow + login, code.replace(/\s/g, '')))) throw wrong;
 
     const passwordHash = await hashPassword(password);
-    if (!(await store.accounts.add({ login, groups: [], passwordHash, guest: true }))) {
+    const event = (await store.accounts.find(login)) ? 'password-change' : 'account-made';
+    await store.audit.around({ event, method: 'guest', user: login, address }, async () => {
+      if (await store.accounts.add({ login, groups: [], passwordHash, guest: true })) return;
       if (!(await store.accounts.findEnabled(login))?.guest) throw wrong;
       await store.accounts.setPassword(login, passwordHash);
-    }
+    });
     log.info({ user: login, address }, 'guest password set');
     return login;
   }

@@ -5,6 +5,7 @@ import type { AppEnrolment } from '../account/app-enrolment.ts';
 import { type AccountGate, CONFIRM_PATH } from '../account/gate.ts';
 import { overviewOf } from '../account/overview.ts';
 import { withdrawEarnings } from '../account/withdrawal.ts';
+import type { Action, Details } from '../audit/event.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import { newPrintedList } from '../authenticators/otp/new-tokens.ts';
 import type { TokenKeeper } from '../authenticators/otp/token-keeper.ts';
@@ -46,9 +47,20 @@ interface Change {
   form: Form;
   csrf: string;
   reply: FastifyReply;
-  /** Logs the change. */
-  note(what: string, details?: object): void;
+  /** Makes the change, on record. */
+  commit(details: Details, work: () => Promise<unknown>): Promise<void>;
 }
+
+/** Each change's audit record, and its line in the server's log. */
+const CHANGES = {
+  'end-session': { event: 'logout', method: 'account', line: 'session ended' },
+  'forget-device': { event: 'revocation', method: 'device', line: 'device forgotten' },
+  'remove-token': { event: 'revocation', method: 'otp', line: 'token removed' },
+  'remove-card': { event: 'revocation', method: 'card', line: 'card removed' },
+  password: { event: 'password-change', method: 'password', line: 'password changed' },
+  app: { event: 'enrolment', method: 'otp', line: 'token added' },
+  list: { event: 'enrolment', method: 'otp', line: 'token added' },
+} as const;
 
 export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): void {
   const { server, store, front, gate, keeper, apps, remembering, clock, log } = parts;
@@ -64,20 +76,27 @@ export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): v
 
   /** Every change is a POST from our own form, by a login that is fresh and strong enough. */
   function change(
-    name: string,
+    name: keyof typeof CHANGES,
     needs: Addition | undefined,
     work: (change: Change) => Promise<Done | Page>,
   ): void {
     app.post(`/account/${name}`, async (request, reply) => {
       const form = front.form(request);
       const browser = await front.browser(request, reply);
-      const login = await gate.pass(browser);
-      if (needs && !additionsFor(login).includes(needs)) throw new Refusal('not-found');
+      const { address } = browser;
+      const { line, ...kind } = CHANGES[name];
+      const action: Action = { ...kind, user: browser.login?.account.login, address };
+      const outcome = await store.audit.watch(action, async () => {
+        const login = await gate.pass(browser);
+        if (needs && !additionsFor(login).includes(needs)) throw new Refusal('not-found');
 
-      const user = login.account.login;
-      const note = (what: string, details = {}): void =>
-        log.info({ user, address: browser.address, ...details }, what);
-      const outcome = await work({ login, user, form, csrf: csrfToken(browser.flow), reply, note });
+        const user = login.account.login;
+        const commit: Change['commit'] = async (details, make) => {
+          await store.audit.around({ ...action, details }, make);
+          log.info({ user, address, ...details }, line);
+        };
+        return work({ login, user, form, csrf: csrfToken(browser.flow), reply, commit });
+      });
       if (typeof outcome === 'string') return reply.redirect(`/account?done=${outcome}`, 303);
       return front.page(reply, outcome);
     });
@@ -103,35 +122,37 @@ export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): v
     return front.page(reply, page);
   });
 
-  change('end-session', undefined, async ({ user, form, note }) => {
+  change('end-session', undefined, async ({ user, form, commit }) => {
     const session = mine((await store.sessions.of(user)).find(({ id }) => id === form.id));
-    await store.sessions.remove(session);
-    note('session ended');
+    await commit({ session: session.id }, () => store.sessions.remove(session));
     return 'session-ended';
   });
 
-  change('forget-device', undefined, async ({ user, form: { id = '' }, note }) => {
-    mine(await store.devices.remove(user, id));
-    note('device forgotten', { device: id });
+  change('forget-device', undefined, async ({ user, form: { id = '' }, commit }) => {
+    mine((await store.devices.find(id))?.login === user);
+    await commit({ device: id }, () => store.devices.remove(user, id));
     return 'device-forgotten';
   });
 
-  change('remove-token', undefined, async ({ login, user, form, note }) => {
+  change('remove-token', undefined, async ({ login, user, form, commit }) => {
     const { id, type } = mine((await store.otpTokens.of(user)).find((one) => one.id === form.id));
-    await store.otpTokens.remove(id);
-    await withdrawEarnings(store, user, clock(), login.session.id);
-    note('token removed', { token: id, type });
+    await commit({ token: id, type }, async () => {
+      await store.otpTokens.remove(id);
+      await withdrawEarnings(store, user, clock(), login.session.id);
+    });
     return 'removed';
   });
 
-  change('remove-card', undefined, async ({ login, user, form: { id = '' }, note }) => {
-    mine(await store.registeredCards.remove(user, id));
-    await withdrawEarnings(store, user, clock(), login.session.id);
-    note('card removed', { card: id });
+  change('remove-card', undefined, async ({ login, user, form: { id = '' }, commit }) => {
+    mine((await store.registeredCards.of(user)).some(({ fingerprint }) => fingerprint === id));
+    await commit({ card: id }, async () => {
+      await store.registeredCards.remove(user, id);
+      await withdrawEarnings(store, user, clock(), login.session.id);
+    });
     return 'removed';
   });
 
-  change('password', 'password', async ({ user, form, csrf, reply, note }) => {
+  change('password', 'password', async ({ user, form, csrf, reply, commit }) => {
     const { password, again } = form;
     if (password === undefined) return passwordPage(user, csrf);
     let hash: string;
@@ -142,30 +163,38 @@ export function accountRoutes(app: FastifyInstance, parts: AccountRouteParts): v
       reply.code(400);
       return passwordPage(user, csrf, messageOf(error));
     }
-    await store.accounts.setPassword(user, hash);
-    note('password changed');
+    await commit({}, () => store.accounts.setPassword(user, hash));
     return passwordChangedPage();
   });
 
-  change('app', 'app', async ({ login, user, form, csrf, reply, note }) => {
+  change('app', 'app', async ({ login, user, form, csrf, reply, commit }) => {
     const { draft, passcode = '' } = form;
     await keeper.requireRoom(user);
     if (draft === undefined) return addAppPage(apps.draft(login), csrf);
     const label = printable(form.label ?? '')
       .trim()
       .slice(0, 40);
-    if (!(await apps.confirm(login, draft, passcode, label))) {
+    const added = await apps.confirm(login, draft, passcode, label, (token) =>
+      commit({ token: token.id, type: 'app' }, () => keeper.add(token)),
+    );
+    if (!added) {
+      store.audit.refused({
+        event: 'enrolment',
+        method: 'otp',
+        reason: 'wrong-secret',
+        user,
+        address: reply.request.ip,
+      });
       reply.code(400);
       return addAppPage(apps.draft(login, draft), csrf, { label });
     }
-    note('token added', { type: 'app' });
     return 'app-added';
   });
 
-  change('list', 'list', async ({ user, note }) => {
+  change('list', 'list', async ({ user, commit }) => {
     const { codes, token } = newPrintedList(user);
-    await keeper.replaceList(keeper.seal(token));
-    note('token added', { type: 'list' });
+    const sealed = keeper.seal(token);
+    await commit({ token: sealed.id, type: 'list' }, () => keeper.replaceList(sealed));
     return printedListPage(user, codes);
   });
 }

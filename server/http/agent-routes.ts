@@ -15,7 +15,7 @@ import type { Store } from '../store/store.ts';
 import { hashToken } from '../tokens.ts';
 
 export interface AgentRouteParts {
-  store: Pick<Store, 'leases'>;
+  store: Pick<Store, 'leases' | 'audit'>;
   relay: Relay;
   devices: RememberedDevices | undefined;
   log: Logger;
@@ -39,13 +39,23 @@ export function agentRoutes(
     const { lease, present } = bodyOf(request, presenceReport);
     if (!present) {
       const user = await store.leases.end(hashToken(lease));
-      if (user) log.info({ user }, 'card left its reader');
+      if (user) {
+        await store.audit.record({
+          event: 'logout',
+          outcome: 'success',
+          method: 'card',
+          reason: 'card-left-reader',
+          user,
+          address: request.ip,
+        });
+        log.info({ user }, 'card left its reader');
+      }
     } else if (!(await store.leases.renew(hashToken(lease)))) throw new Refusal('lease-gone');
     return { ok: true };
   });
 
   app.post(SERVER_PATHS.forget, async (request) => {
-    await devices?.forget(bodyOf(request, forgetRequest).cookie);
+    await devices?.forget(bodyOf(request, forgetRequest).cookie, request.ip);
     return { ok: true };
   });
 }

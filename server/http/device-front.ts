@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { completionUrl } from '../../protocol/agent-channels.ts';
 import type { LoginPrompt } from '../../protocol/login-prompt.ts';
+import { stepOf } from '../audit/logins.ts';
 import type { Passed } from '../authenticators/authenticator.ts';
 import { DEVICE_METHOD } from '../authenticators/device/device.ts';
 import { deviceIdOf } from '../authenticators/device/remembered-devices.ts';
@@ -13,12 +14,14 @@ import type { Page } from '../pages/layout.tsx';
 import type { RememberBox } from '../pages/login-forms.tsx';
 import { rememberPage } from '../pages/remember.tsx';
 import { Refusal } from '../refusal.ts';
+import type { Store } from '../store/store.ts';
 import { hashToken, newToken } from '../tokens.ts';
 import { TokenCookie } from './cookies.ts';
 import type { Front } from './front.ts';
 
 export interface DeviceFrontParts {
   server: { url: string };
+  store: Pick<Store, 'audit'>;
   front: Front;
   relay: Relay;
   remembering: Remembering;
@@ -102,6 +105,7 @@ export class DeviceFront {
       return completionUrl(server.url, await relay.promise(visit, DEVICE_METHOD, account, vouched));
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
+      this.#parts.store.audit.caught(error, stepOf(visit, DEVICE_METHOD));
       reply.header('set-cookie', front.deviceCookie.clear());
       return `/login${visit.request.query}`;
     }

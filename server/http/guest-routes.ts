@@ -3,9 +3,15 @@ import type { Guests } from '../authenticators/guests.ts';
 import { csrfToken } from '../login/csrf.ts';
 import { guestDonePage, guestPage } from '../pages/guest.tsx';
 import { Refusal } from '../refusal.ts';
+import type { AuditLog } from '../store/audit.ts';
 import type { Front } from './front.ts';
 
-export function guestRoutes(app: FastifyInstance, front: Front, guests: Guests): void {
+export function guestRoutes(
+  app: FastifyInstance,
+  front: Front,
+  guests: Guests,
+  audit?: AuditLog,
+): void {
   app.get('/guest', async (request, reply) => {
     const { flow, request: asked } = await front.visit(request, reply);
     return front.page(
@@ -29,6 +35,8 @@ export function guestRoutes(app: FastifyInstance, front: Front, guests: Guests):
       return front.page(reply, guestDonePage(login, query), destination?.site);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
+      const event = passcode === undefined ? 'code-sent' : 'password-change';
+      audit?.caught(error, { event, method: 'guest', address: visit.address });
       const page = guestPage({ ...props, sent: passcode !== undefined, error: error.message });
       return front.page(reply.code(error.status), page, destination?.site);
     }

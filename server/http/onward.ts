@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import type { LoginPrompt } from '../../protocol/login-prompt.ts';
+import { entryOf } from '../audit/logins.ts';
 import type { Clock } from '../clock.ts';
 import type { Settings } from '../config/schema.ts';
 import { csrfToken } from '../login/csrf.ts';
@@ -9,11 +10,13 @@ import type { Visit } from '../login/visit.ts';
 import { loginPage } from '../pages/login.tsx';
 import { newsPage } from '../pages/news.tsx';
 import { Refusal } from '../refusal.ts';
+import type { Store } from '../store/store.ts';
 import type { DeviceFront } from './device-front.ts';
 import { type Front, wantsJson } from './front.ts';
 
 export interface OnwardParts {
   server: Pick<Settings, 'authenticators'>;
+  store: Pick<Store, 'audit'>;
   front: Front;
   deviceFront: DeviceFront | undefined;
   guide: LoginGuide;
@@ -50,6 +53,11 @@ export class Onward {
       case 'prompt':
         return this.#prompt(reply, visit, step, attempt);
       case 'refuse': {
+        const needs = step.needs && {
+          needs: step.needs.factors.map((factors) => factors.join('+')),
+          needsLoa: step.needs.loa,
+        };
+        this.#parts.store.audit.caught(step.refusal, { ...entryOf(visit), details: needs });
         const details = {
           ...step,
           site: visit.request.destination?.site,

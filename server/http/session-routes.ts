@@ -11,11 +11,13 @@ import { type Places, parseDestination } from '../login/request.ts';
 import { homePage, loggedOutPage, logoutPage } from '../pages/notices.tsx';
 import { isRefusalCode, Refusal } from '../refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
+import type { Store } from '../store/store.ts';
 import { type Front, queryOf, wantsJson } from './front.ts';
 
 export interface SessionRouteParts {
   server: Places;
   hubCookies: HubCookies | undefined;
+  store: Pick<Store, 'audit'>;
   front: Front;
   sessions: Sessions;
   authenticators: readonly Authenticator[];
@@ -24,7 +26,7 @@ export interface SessionRouteParts {
 }
 
 export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): void {
-  const { server, front, sessions, authenticators, hubCookies, clock, log } = parts;
+  const { server, store, front, sessions, authenticators, hubCookies, clock, log } = parts;
 
   app.get('/', async (request, reply) => {
     const { login } = await front.browser(request, reply);
@@ -48,9 +50,20 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
   app.post('/logout', async (request, reply) => {
     const form = front.form(request);
     const browser = await front.browser(request, reply);
-    for (const session of await sessions.openIn(browser)) {
-      await sessions.end(session);
-      log.info({ user: session.login, address: browser.address }, 'logged out');
+    const { address } = browser;
+    const open = await sessions.openIn(browser);
+    // They end first: a log that cannot be written must not keep anyone logged in.
+    for (const session of open) await sessions.end(session);
+    for (const { id, login: user } of open) {
+      await store.audit.record({
+        event: 'logout',
+        outcome: 'success',
+        method: 'page',
+        user,
+        address,
+        details: { session: id },
+      });
+      log.info({ user, address }, 'logged out');
     }
     front.forgetBrowser(reply);
     if (hubCookies) reply.header('set-cookie', hubCookies.clear());

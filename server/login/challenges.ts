@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { EventName } from '../audit/event.ts';
 import type { Clock } from '../clock.ts';
 import { Refusal } from '../refusal.ts';
 import type { Sealer } from '../sealer.ts';
@@ -13,6 +14,8 @@ export interface Origination {
   /** The session that the browser had, if any. Only that one can collect the result. */
   sessionId: string | undefined;
   errand: string;
+  /** What a refusal is recorded as. */
+  event?: EventName;
   query: string;
 }
 

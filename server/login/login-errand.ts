@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Evidence } from '../../protocol/agent-messages.ts';
 import type { Proof } from '../../protocol/proofs.ts';
 import type {
@@ -19,7 +20,11 @@ import type { Throttle } from './throttle.ts';
 
 type State = Omit<Wish, 'account'> & { watchable: boolean; stake: Stake | undefined };
 
-export type LoginResult = Omit<Vouched, 'nextCookie'> & Pick<Proof, 'presence'>;
+export type LoginResult = Omit<Vouched, 'nextCookie'> &
+  Pick<Proof, 'presence'> & {
+    /** The SHA-256 fingerprint of the certificate. */
+    card?: string | undefined;
+  };
 
 export interface LoginErrandParts {
   store: Pick<Store, 'accounts' | 'leases'>;
@@ -88,8 +93,15 @@ export function loginErrand(
 
     task: ({ wanted, presence }, account) => check.task({ wanted, presence, account }),
 
-    async accept({ presence, watchable, stake }, evidence, context) {
-      const { nextCookie, ...vouched } = await verify(evidence, context, stake);
+    async accept({ presence, watchable, stake }, evidence, context, learn) {
+      const card =
+        evidence.kind === 'card'
+          ? hash('sha256', Buffer.from(evidence.certificate, 'base64'))
+          : undefined;
+      learn({ details: { card } });
+      const { nextCookie, ...proved } = await verify(evidence, context, stake);
+      const vouched = { ...proved, card };
+      learn({ user: vouched.login });
       const { login } = await accountOf(vouched.login);
       if (context.account && context.account !== login) {
         throw new Refusal('other-user', `This card does not belong to ${context.account}.`);
@@ -105,13 +117,13 @@ export function loginErrand(
     },
 
     async finish(result, visit) {
-      const { factors, loa, presence, device } = result;
+      const { factors, loa, presence, device, card } = result;
       const account = await accountOf(result.login);
       await check.confirm?.(result, account, hashToken(visit.flow));
       // Whatever a device was granted at an earlier login, it has proved only itself at this one.
       const remembered = device && { device: device.id, sessionFactors: ['d'] };
       const step = { method, secondary, account, factors, loa, presence, ...remembered };
-      const login = await steps.passed(visit, step);
+      const login = await steps.passed(visit, step, { card, device: device?.id });
       if (presence?.lease) await store.leases.claim(presence.lease, login.session.id);
       return { login };
     },

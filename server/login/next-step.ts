@@ -1,6 +1,7 @@
 import type { LoginPrompt } from '../../protocol/login-prompt.ts';
 import type { Strength } from '../../protocol/proofs.ts';
 import type { Requirement } from '../../protocol/requirement.ts';
+import { entryOf, recordOrEnd } from '../audit/logins.ts';
 import type { Settings } from '../config/schema.ts';
 import type { Looks } from '../pages/looks.ts';
 import { Refusal } from '../refusal.ts';
@@ -121,7 +122,13 @@ export class LoginGuide {
       return { location: request.forAccount ? '/account' : '/' };
     const terms = info && { required: info.required, maxLoa: info.maxLoa };
     const entry = { sessionId: login.session.id, occasion, terms, ceiling: { factors, loa } };
-    return exitTo(destination, entry, visit, this.#parts);
+    const { store } = this.#parts;
+    const action = entryOf(visit);
+    const exit = await store.audit.watch(action, () =>
+      exitTo(destination, entry, visit, this.#parts),
+    );
+    await recordOrEnd(store, login.session, { ...action, details: { factors, loa } });
+    return exit;
   }
 }
 

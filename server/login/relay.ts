@@ -2,8 +2,11 @@ import type { Logger } from 'pino';
 import type { AgentChallenge, AgentReceipt, Evidence } from '../../protocol/agent-messages.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
 import { normaliseLogin } from '../account-names.ts';
+import type { Action } from '../audit/event.ts';
+import { siteOf, stepEvent } from '../audit/logins.ts';
 import { Refusal } from '../refusal.ts';
 import type { OneTimeStore, OneTimeValues } from '../store/one-time.ts';
+import type { Store } from '../store/store.ts';
 import { hashToken } from '../tokens.ts';
 import type { Challenges, Origination } from './challenges.ts';
 import type { Errand, Finished } from './errand.ts';
@@ -18,6 +21,7 @@ export interface RelayParts {
   server: Places & { name: string; url: string };
   errands: ReadonlyMap<string, Errand>;
   oneTime: OneTimeStore;
+  store: Pick<Store, 'audit'>;
   challenges: Challenges;
   log: Logger;
 }
@@ -39,7 +43,7 @@ export class Relay {
   /** A typed name is not looked up, so the answer does not tell which accounts exist. */
   async begin(visit: Visit, errand: string, typedName: string | undefined): Promise<string> {
     return this.#parts.challenges.issue({
-      ...originationOf(visit, errand),
+      ...this.#originationOf(visit, errand),
       state: await this.#errand(errand).begin(visit),
       account: visit.login?.account.login ?? nameIn(typedName),
     });
@@ -60,29 +64,50 @@ export class Relay {
   }
 
   async prove(id: string, evidence: Evidence, address: string): Promise<AgentReceipt> {
-    const { server, challenges } = this.#parts;
+    const { server, store, challenges } = this.#parts;
     const challenge = await challenges.open(id);
-    const { flowHash, sessionId, errand, query, account, state, nonce } = challenge;
+    const { flowHash, sessionId, errand, event, query, account, state, nonce } = challenge;
 
     const message = loginMessage(server.url, Buffer.from(nonce, 'base64'));
     const context = { message, account, flowHash, address };
-    const { result, receipt } = await this.#errand(errand).accept(state, evidence, context);
-    await challenges.spend(challenge);
-    const completion = { flowHash, sessionId, errand, query, account: receipt.account, result };
-    return { ...receipt, code: await this.#completions.issue(completion) };
+    // Without a session, the account is only what was typed.
+    const action = this.#actionOf(challenge, sessionId && account, address);
+    return store.audit.watch(action, async (learn) => {
+      const { result, receipt } = await this.#errand(errand).accept(
+        state,
+        evidence,
+        context,
+        learn,
+      );
+      await challenges.spend(challenge);
+      const completion = {
+        flowHash,
+        sessionId,
+        errand,
+        event,
+        query,
+        account: receipt.account,
+        result,
+      };
+      return { ...receipt, code: await this.#completions.issue(completion) };
+    });
   }
 
   /** A completion code for a result that the browser itself has earned, with no agent. */
   promise(visit: Visit, errand: string, account: string, result: unknown): Promise<string> {
-    return this.#completions.issue({ ...originationOf(visit, errand), account, result });
+    return this.#completions.issue({ ...this.#originationOf(visit, errand), account, result });
   }
 
   /** The code is destroyed first, so one that reaches the wrong browser is of no use to anyone. */
   async complete(browser: Browser, code: string): Promise<Finished & { visit: Visit }> {
-    const { server, log } = this.#parts;
     const completion = await this.#completions.take(code);
     if (!completion) throw new Refusal('code-gone');
+    const action = this.#actionOf(completion, completion.account, browser.address);
+    return this.#parts.store.audit.watch(action, () => this.#finish(browser, completion));
+  }
 
+  async #finish(browser: Browser, completion: Completion): Promise<Finished & { visit: Visit }> {
+    const { server, log } = this.#parts;
     const { errand, account, flowHash, sessionId, query, result } = completion;
     if (flowHash !== hashToken(browser.flow)) {
       const event = { errand, user: account, address: browser.address };
@@ -100,10 +125,26 @@ export class Relay {
     if (!errand) throw new Refusal('bad-request', 'This server has no such way of logging in.');
     return errand;
   }
-}
 
-function originationOf({ flow, login, request }: Visit, errand: string): Origination {
-  return { flowHash: hashToken(flow), sessionId: login?.session.id, errand, query: request.query };
+  #originationOf({ flow, login, request }: Visit, errand: string): Origination {
+    const event = this.#errand(errand).enrols ? 'enrolment' : stepEvent(login, errand);
+    return {
+      flowHash: hashToken(flow),
+      sessionId: login?.session.id,
+      errand,
+      event,
+      query: request.query,
+    };
+  }
+
+  #actionOf(
+    { event = 'login', errand, query }: Origination,
+    user: string | undefined,
+    address: string,
+  ): Action {
+    const site = siteOf(parseLoginRequest(query, this.#parts.server).destination);
+    return { event, method: errand, user, address, site };
+  }
 }
 
 function nameIn(typed: string | undefined): string | undefined {

@@ -25,6 +25,7 @@ interface Result {
 
 /** Gives an agent, or a browser, its first device cookie. */
 export class Remembering implements Errand<null, Result> {
+  readonly enrols = true;
   readonly devices: RememberedDevices;
   readonly #real: readonly Authenticator[];
   readonly #clock: Clock;
@@ -72,14 +73,14 @@ export class Remembering implements Errand<null, Result> {
     return { result, receipt: { account, device: cookie } };
   }
 
-  async finish({ device, replacedId }: Result): Promise<Finished> {
-    await this.devices.keep(device, replacedId);
+  async finish({ device, replacedId }: Result, { address }: Visit): Promise<Finished> {
+    await this.devices.keep(device, replacedId, address);
     return {};
   }
 
   /** Returns the cookie. A service that grants persistent factors has judged the login itself. */
   async inBrowser(
-    { login, browser, deviceCookie }: Browser,
+    { login, browser, deviceCookie, address }: Browser,
     granted?: Passed['persistent'],
   ): Promise<string> {
     if (!this.devices.settings.browserCookie) {
@@ -88,7 +89,7 @@ export class Remembering implements Errand<null, Result> {
     if (!login || !(granted || this.isEarnedBy(login))) throw new Refusal('not-remembered');
     const owner = { login: login.account.login, holder: 'browser', label: browser } as const;
     const { cookie, device } = this.devices.mint(owner, granted);
-    await this.devices.keep(device, deviceCookie && deviceIdOf(deviceCookie));
+    await this.devices.keep(device, deviceCookie && deviceIdOf(deviceCookie), address);
     return cookie;
   }
 }

@@ -1,4 +1,6 @@
 import type { Logger } from 'pino';
+import type { Details } from '../audit/event.ts';
+import { recordOrEnd, stepOf } from '../audit/logins.ts';
 import type { Passed } from '../authenticators/authenticator.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';
 import type { Step } from '../sessions/with-step.ts';
@@ -6,17 +8,15 @@ import type { Account } from '../store/accounts.ts';
 import type { Store } from '../store/store.ts';
 import type { Visit } from './visit.ts';
 
-/** What follows from one step of a login: for the session, the log and the user's history. */
+type StepStore = Pick<Store, 'history' | 'accounts' | 'tickets' | 'audit' | 'sessions'>;
+
+/** What follows from one step of a login: for the session, the logs and the user's history. */
 export class Steps {
   readonly #sessions: Sessions;
-  readonly #store: Pick<Store, 'history' | 'accounts' | 'tickets'>;
+  readonly #store: StepStore;
   readonly #log: Logger;
 
-  constructor(
-    sessions: Sessions,
-    store: Pick<Store, 'history' | 'accounts' | 'tickets'>,
-    log: Logger,
-  ) {
+  constructor(sessions: Sessions, store: StepStore, log: Logger) {
     this.#sessions = sessions;
     this.#store = store;
     this.#log = log;
@@ -29,13 +29,20 @@ export class Steps {
     passed: Passed & Pick<Step, 'method' | 'secondary' | 'ambient'>,
     checked: Account | undefined,
   ): Promise<Login | undefined> {
-    const { accounts } = this.#store;
+    const { accounts, audit } = this.#store;
     const { method, outside, groups } = passed;
     if (
       !checked &&
       outside &&
       (await accounts.add({ login, groups: [], passwordHash: undefined }))
     ) {
+      await audit.record({
+        event: 'account-made',
+        outcome: 'success',
+        method,
+        user: login,
+        address: visit.address,
+      });
       this.#log.info({ method, user: login }, 'account made');
     }
     const account = checked ?? (outside ? await accounts.find(login) : undefined);
@@ -46,11 +53,19 @@ export class Steps {
     return next;
   }
 
-  async passed(visit: Visit, step: Omit<Step, 'origin'> & { account: Account }): Promise<Login> {
+  async passed(
+    visit: Visit,
+    step: Omit<Step, 'origin'> & { account: Account },
+    details: Details = {},
+  ): Promise<Login> {
     const { method, factors, loa, account } = step;
     const { address } = visit;
     const origin = visit.request.destination?.site.origin;
     const login = await this.#sessions.prove(visit, { ...step, origin });
+    await recordOrEnd(this.#store, login.session, {
+      ...stepOf(visit, method, factors),
+      details: { factors, loa, ...details },
+    });
     await this.#store.history.add(account.login, { method, succeeded: true, address, origin });
     this.#log.info({ method, user: account.login, address, factors, loa }, 'factor proved');
     return login;

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { asksAgain } from '../../protocol/requirement.ts';
 import type { Authenticator } from '../authenticators/authenticator.ts';
 import { Refusal } from '../refusal.ts';
+import type { AuditLog } from '../store/audit.ts';
 import type { SessionStore } from '../store/sessions.ts';
 import type { Visit } from './visit.ts';
 
@@ -30,8 +31,10 @@ export class Strikes {
   readonly #store: SessionStore;
   readonly #limit: number;
   readonly #log: Logger;
+  readonly #audit: AuditLog | undefined;
 
-  constructor(store: SessionStore, limit: number, log: Logger) {
+  constructor(store: SessionStore, limit: number, log: Logger, audit?: AuditLog) {
+    this.#audit = audit;
     this.#store = store;
     this.#limit = limit;
     this.#log = log;
@@ -58,6 +61,12 @@ export class Strikes {
       await this.#store.countStrike(stake.id, forgiven ? 'reset' : -1);
     } else if (strikes === this.#limit) {
       await this.#store.remove(stake);
+      await this.#audit?.record({
+        event: 'struck-out',
+        outcome: 'refused',
+        user: stake.login,
+        details: { session: stake.id, strikes },
+      });
       this.#log.warn({ user: stake.login }, 'too many wrong tries: login ended');
       throw new Refusal('struck-out');
     }

@@ -1,8 +1,11 @@
 import { normaliseLogin } from '../account-names.ts';
+import type { Action } from '../audit/event.ts';
+import { stepOf } from '../audit/logins.ts';
 import type { Authenticator, Declined, Passed } from '../authenticators/authenticator.ts';
 import { Refusal } from '../refusal.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';
 import type { Account, AccountStore } from '../store/accounts.ts';
+import type { Store } from '../store/store.ts';
 import type { SafeHtml } from '../userinfo/service.ts';
 import { firstToPass, groupsIn, type Typed, type Verdict } from './checkers.ts';
 import type { LoginGuide } from './next-step.ts';
@@ -25,6 +28,7 @@ export interface TypedResult {
 export interface TypedLoginParts {
   authenticators: readonly Authenticator[];
   accounts: AccountStore;
+  store: Pick<Store, 'audit'>;
   guide: LoginGuide;
   sessions: Sessions;
   steps: Steps;
@@ -48,6 +52,7 @@ export class TypedLogin {
     try {
       return { ...(await this.#work(visit, form, result)), ...result };
     } catch (error) {
+      this.#parts.store.audit.caught(error, stepOf({ ...visit, login: result.login }));
       if (!(error instanceof Refusal) || FATAL.includes(error.code)) throw error;
       return { ...result, failure: { status: error.status, message: error.message } };
     }
@@ -106,7 +111,15 @@ export class TypedLogin {
     const send = this.#parts.authenticators.find(({ method }) => method === offer?.method)?.typed
       ?.send;
     if (!send) throw new Refusal('bad-request', 'A code cannot be sent that way. Choose another.');
-    return send(account, id, visit.flow);
+    const action: Action = {
+      ...stepOf(visit, offer?.method),
+      event: 'code-sent',
+      details: { token: id },
+    };
+    const { audit } = this.#parts.store;
+    const notice = await audit.watch(action, () => send(account, id, visit.flow));
+    await audit.record({ ...action, outcome: 'success' });
+    return notice;
   }
 
   async #check(
@@ -115,9 +128,27 @@ export class TypedLogin {
     name: string,
     form: Form,
   ): Promise<{ login: Login; persistent: Passed['persistent'] } | Declined | undefined> {
-    const { accounts, throttle, strikes, steps } = this.#parts;
-    const { login, address } = visit;
+    const { accounts, store, steps } = this.#parts;
     const account = await accounts.find(name);
+    // Only an account's name is recorded: an unknown one is often a password in the wrong field.
+    const action = { ...stepOf(visit, group[0]?.method), user: account?.login };
+    return store.audit.watch(action, async () => {
+      const verdict = await this.#guess(group, { visit, name, account, form });
+      if (!verdict || 'declined' in verdict) {
+        const wrong = account?.disabled ? 'account-barred' : 'wrong-secret';
+        store.audit.refused({ ...action, reason: verdict?.another ? 'another-round' : wrong });
+        return verdict;
+      }
+      const login = await steps.vouched(visit, name, verdict, account);
+      if (!login) store.audit.refused({ ...action, reason: 'account-barred' });
+      return login && { login, persistent: verdict.persistent };
+    });
+  }
+
+  async #guess(group: Typed[], claim: Parameters<typeof firstToPass>[1]): Promise<Verdict> {
+    const { throttle, strikes, steps } = this.#parts;
+    const { visit, name, account } = claim;
+    const { login, address } = visit;
     const method = group
       .map((one) => one.method)
       .toSorted()
@@ -134,7 +165,7 @@ export class TypedLogin {
       { method, login: name, address, known: login?.account },
       async () => {
         const attempt = async (): Promise<Verdict> => {
-          const found = await firstToPass(group, { visit, name, account, form });
+          const found = await firstToPass(group, claim);
           if (!found || 'declined' in found) await failed();
           return found;
         };
@@ -144,9 +175,7 @@ export class TypedLogin {
         return undefined;
       },
     );
-    if (!passed) return declined;
-    const next = await steps.vouched(visit, name, passed, account);
-    return next && { login: next, persistent: passed.persistent };
+    return passed ?? declined;
   }
 }
 

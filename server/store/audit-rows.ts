@@ -7,13 +7,28 @@ type Row = Tables['audit_events'];
 
 const ROWS_PER_WRITE = 250;
 const ROWS_PER_PAGE = 1000;
+const ROWS_PER_SPAN = 20_000;
 /** With a sweep a minute, this outruns a thousand records a second. */
 const PAGES_PER_SWEEP = 100;
+
+const CHANGING = [
+  'event',
+  'outcome',
+  'login',
+  'address',
+  'site',
+  'method',
+  'reason',
+  'actor',
+  'details',
+  'count',
+] as const;
 
 export interface AuditFilter {
   user?: string | undefined;
   address?: string | undefined;
   site?: string | undefined;
+  reason?: string | undefined;
   events?: readonly EventName[] | undefined;
   outcomes?: readonly AuditOutcome[] | undefined;
   since?: number | undefined;
@@ -41,33 +56,32 @@ export class AuditRows {
         .insertInto('audit_events')
         .values(rows)
         .onConflict((conflict) =>
-          conflict.columns(['at', 'seq']).doUpdateSet(({ ref }) => ({
-            outcome: ref('excluded.outcome'),
-            login: ref('excluded.login'),
-            method: ref('excluded.method'),
-            reason: ref('excluded.reason'),
-            details: ref('excluded.details'),
-            count: ref('excluded.count'),
-          })),
+          conflict
+            .columns(['at', 'seq'])
+            .doUpdateSet(({ ref }) =>
+              Object.fromEntries(CHANGING.map((column) => [column, ref(`excluded.${column}`)])),
+            ),
         )
         .execute();
       await setImmediate();
     }
   }
 
-  /** Each page starts from the key of the last, so a slow reader holds no transaction open. */
+  /** No statement looks at more than a span of rows, however few of them match. */
   async *pages(filter: AuditFilter): AsyncGenerator<AuditRecord[]> {
-    const query = this.#matching(filter).orderBy('at').orderBy('seq').limit(ROWS_PER_PAGE);
-    let after = { at: filter.since ?? 0, seq: -1 };
-    for (;;) {
-      const rows = await query
-        .where(sql<boolean>`(at, seq) > (${after.at}, ${after.seq})`)
-        .execute();
-      const last = rows.at(-1);
-      if (!last) return;
-      yield rows.map(toRecord);
-      if (rows.length < ROWS_PER_PAGE) return;
-      after = last;
+    const { user, until = Number.MAX_SAFE_INTEGER } = filter;
+    let since = filter.since ?? 0;
+    while (since < until) {
+      const edge = await this.#matching({ user })
+        .select('at')
+        .where('at', '>=', since)
+        .orderBy('at')
+        .limit(1)
+        .offset(ROWS_PER_SPAN)
+        .executeTakeFirst();
+      const end = edge ? Math.min(edge.at + 1, until) : until;
+      yield* this.#between(since, end, filter);
+      since = end;
     }
   }
 
@@ -88,15 +102,33 @@ export class AuditRows {
     }
   }
 
-  #matching(filter: AuditFilter): SelectQueryBuilder<Tables, 'audit_events', Row> {
-    const { user, address, site, events, outcomes, until } = filter;
-    let query = this.#db.selectFrom('audit_events').selectAll();
+  /** Each page starts from the key of the last, so a slow reader holds no transaction open. */
+  async *#between(since: number, end: number, filter: AuditFilter): AsyncGenerator<AuditRecord[]> {
+    const query = this.#matching(filter)
+      .selectAll()
+      .where('at', '<', end)
+      .orderBy('at')
+      .orderBy('seq')
+      .limit(ROWS_PER_PAGE);
+    let after: Pick<Row, 'at' | 'seq'> | undefined = { at: since, seq: -1 };
+    while (after) {
+      const rows: Row[] = await query
+        .where(sql<boolean>`(at, seq) > (${after.at}, ${after.seq})`)
+        .execute();
+      if (rows.length > 0) yield rows.map(toRecord);
+      after = rows[ROWS_PER_PAGE - 1];
+    }
+  }
+
+  #matching(filter: AuditFilter): SelectQueryBuilder<Tables, 'audit_events', object> {
+    const { user, address, site, events, outcomes, reason } = filter;
+    let query = this.#db.selectFrom('audit_events');
     if (user !== undefined) query = query.where('login', '=', user);
     if (address !== undefined) query = query.where('address', '=', address);
     if (site !== undefined) query = query.where('site', '=', site);
     if (events) query = query.where('event', 'in', events);
     if (outcomes) query = query.where('outcome', 'in', outcomes);
-    if (until !== undefined) query = query.where('at', '<', until);
+    if (reason !== undefined) query = query.where('reason', '=', reason);
     return query;
   }
 }

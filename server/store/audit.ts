@@ -1,6 +1,13 @@
 import { randomInt } from 'node:crypto';
 import { hostname } from 'node:os';
-import type { Action, AuditEvent, AuditOutcome, AuditRecord } from '../audit/event.ts';
+import {
+  type Action,
+  type AuditEvent,
+  type AuditOutcome,
+  type AuditRecord,
+  type Learn,
+  learning,
+} from '../audit/event.ts';
 import { Folder } from '../audit/folder.ts';
 import { tidy } from '../audit/tidy.ts';
 import type { Clock } from '../clock.ts';
@@ -14,6 +21,7 @@ export class AuditLog {
   readonly #clock: Clock;
   readonly #folder = new Folder((event) => this.#stamp(event));
   readonly #listeners: ((event: AuditEvent) => void)[] = [];
+  readonly #told = new WeakSet<Refusal>();
   readonly #node = hostname();
   /** A random start keeps processes apart with no word between them. */
   #seq = randomInt(2 ** 47);
@@ -50,27 +58,22 @@ export class AuditLog {
 
   /**
    * For a change that cannot be taken back. It is on record as `started` before `work` begins, so
-   * nothing changes unrecorded. `learn` adds what only the work finds out.
+   * nothing changes unrecorded.
    */
-  async around<T>(
-    action: Action,
-    work: (learn: (more: Partial<Action>) => void) => Promise<T>,
-  ): Promise<T> {
+  async around<T>(given: Action, work: (learn: Learn) => Promise<T>): Promise<T> {
+    const action = { ...given };
     const started = this.#stamp(tidy({ ...action, outcome: 'started' }));
     await this.#rows.add([started]);
-    let known = action;
-    const settle = async (outcome: AuditOutcome, reason = known.reason): Promise<void> => {
-      const record = { ...started, ...tidy({ ...known, outcome, reason }) };
+    const settle = async (outcome: AuditOutcome, reason = action.reason): Promise<void> => {
+      const record = { ...started, ...tidy({ ...action, outcome, reason }) };
       await this.#rows.put([record]);
       this.#announce(record);
     };
-    const result = await work((more) => {
-      known = { ...known, ...more, details: { ...known.details, ...more.details } };
-    }).catch(async (error) => {
+    const result = await work(learning(action)).catch(async (error) => {
+      const isRefusal = error instanceof Refusal;
+      if (isRefusal) this.#told.add(error);
       // The work's own error says more than a second one from the same store would.
-      await (error instanceof Refusal ? settle('refused', error.code) : settle('failed')).catch(
-        () => undefined,
-      );
+      await (isRefusal ? settle('refused', error.code) : settle('failed')).catch(() => undefined);
       throw error;
     });
     await settle('success');
@@ -82,6 +85,26 @@ export class AuditLog {
     const event = tidy({ ...action, outcome: 'refused' });
     this.#folder.add(event, this.#clock());
     this.#announce(event);
+  }
+
+  /** Records a `Refusal` once: where it is first caught, which is where most is known of it. */
+  caught(error: unknown, action: Action): void {
+    if (!(error instanceof Refusal) || this.#told.has(error)) return;
+    this.#told.add(error);
+    // Other refusals' messages may quote what was typed.
+    const message = error.code === 'card-refused' ? error.message : undefined;
+    this.refused({ ...action, reason: error.code, details: { ...action.details, message } });
+  }
+
+  /** Records the `Refusal` that `work` throws, if any. A success is for the work to record. */
+  async watch<T>(given: Action, work: (learn: Learn) => Promise<T>): Promise<T> {
+    const action = { ...given };
+    try {
+      return await work(learning(action));
+    } catch (error) {
+      this.caught(error, action);
+      throw error;
+    }
   }
 
   flush(): Promise<void> {

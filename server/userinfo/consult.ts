@@ -15,7 +15,7 @@ const SPARED = 'chance';
 
 export interface ConsultParts {
   source: UserInfoSource;
-  store: Pick<Store, 'sessions' | 'accounts'>;
+  store: Pick<Store, 'sessions' | 'accounts' | 'audit'>;
   clock: Clock;
 }
 
@@ -45,7 +45,11 @@ export async function consult(
   const threshold = Math.min(info.validThreshold ?? 0, now - 1);
   if (threshold > account.devicesValidAfter) {
     const before = held();
-    await store.accounts.voidDevicesBefore(account.login, threshold);
+    const details = { devicesBefore: new Date(threshold).toISOString() };
+    await store.audit.around(
+      { event: 'revocation', method: 'device', actor: 'userinfo', user: account.login, details },
+      () => store.accounts.voidDevicesBefore(account.login, threshold),
+    );
     session = (await store.sessions.find(session.cookieHash)) ?? session;
     if (!isDeepStrictEqual(held(), before)) info = await ask();
   }

@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
 import type { Logger } from 'pino';
+import type { Action, EventName } from '../../audit/event.ts';
 import type { Clock } from '../../clock.ts';
 import type { DeviceSettings } from '../../config/authenticators.ts';
 import { Refusal } from '../../refusal.ts';
 import type { Sealer } from '../../sealer.ts';
+import type { AuditLog } from '../../store/audit.ts';
 import type { Device, DeviceStore, NewDevice } from '../../store/devices.ts';
 import { hashToken, newToken } from '../../tokens.ts';
 import type { EvidenceContext, Passed, Vouched } from '../authenticator.ts';
@@ -21,6 +23,7 @@ export function deviceIdOf(cookie: string): string {
 export interface DeviceParts {
   settings: DeviceSettings;
   store: DeviceStore;
+  audit: AuditLog;
   sealer: Sealer;
   clock: Clock;
   log: Logger;
@@ -64,13 +67,17 @@ export class RememberedDevices {
     return { cookie, device };
   }
 
-  async keep(device: NewDevice, replacedId: string | undefined): Promise<void> {
-    const { store, log } = this.#parts;
+  async keep(device: NewDevice, replacedId: string | undefined, address?: string): Promise<void> {
+    const { store, audit, log } = this.#parts;
     const { login, id, holder } = device;
-    if (replacedId) await store.remove(login, replacedId);
-    const surplus = (await store.of(login)).slice(MAX_DEVICES_PER_USER - 1);
-    for (const old of surplus) await store.remove(login, old.id);
-    await store.add(device);
+    await audit.around(actionOn(device, 'enrolment', address), async (learn) => {
+      const replaced = replacedId && (await store.remove(login, replacedId)) ? [replacedId] : [];
+      const surplus = (await store.of(login)).slice(MAX_DEVICES_PER_USER - 1);
+      for (const old of surplus) await store.remove(login, old.id);
+      await store.add(device);
+      const dropped = [...replaced, ...surplus.map((old) => old.id)];
+      if (dropped.length > 0) learn({ details: { dropped } });
+    });
     log.info({ user: login, device: id, holder }, 'device remembered');
   }
 
@@ -101,11 +108,13 @@ export class RememberedDevices {
   }
 
   /** Any cookie that the device ever had will do, as it would have revoked it by being used. */
-  async forget(cookie: string): Promise<void> {
-    const { store, log } = this.#parts;
+  async forget(cookie: string, address?: string): Promise<void> {
+    const { store, audit, log } = this.#parts;
     const device = await store.find(deviceIdOf(cookie));
     if (!device) return;
-    await store.remove(device.login, device.id);
+    await audit.around(actionOn(device, 'revocation', address), () =>
+      store.remove(device.login, device.id),
+    );
     log.info({ user: device.login, device: device.id }, 'device forgotten');
   }
 
@@ -135,12 +144,22 @@ export class RememberedDevices {
     return device.retiredIn === undefined || (device.retiredIn === flowHash && justNow);
   }
 
-  async #revoke({ login, id }: Device, address: string | undefined): Promise<Refusal> {
-    const { store, log } = this.#parts;
+  async #revoke(device: Device, address: string | undefined): Promise<Refusal> {
+    const { store, audit, log } = this.#parts;
+    const { login, id } = device;
     await store.remove(login, id);
+    await audit.record({ ...actionOn(device, 'device-theft', address), outcome: 'refused' });
     log.warn({ user: login, device: id, address }, 'an old device cookie was used: device revoked');
     return forgotten();
   }
+}
+
+function actionOn(
+  { login, id, holder, label }: NewDevice,
+  event: EventName,
+  address: string | undefined,
+): Action {
+  return { event, method: 'device', user: login, address, details: { device: id, holder, label } };
 }
 
 function forgotten(): Refusal {

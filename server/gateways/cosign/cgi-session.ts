@@ -1,4 +1,6 @@
 import { liveProofs, SINGLE_SIGN_ON } from '../../../protocol/proofs.ts';
+import type { Learn } from '../../audit/event.ts';
+import type { StepEvent } from '../../audit/logins.ts';
 import { sealTicket } from '../../authenticators/kerberos/tickets.ts';
 import { withStep } from '../../sessions/with-step.ts';
 import type { Session } from '../../store/sessions.ts';
@@ -18,6 +20,7 @@ interface Claim {
   factors: string[];
   ticket?: Buffer;
   client: string;
+  learn: Learn;
 }
 
 export type Outcome = 'stored' | 'unchanged' | 'other-user' | 'barred' | 'contended' | 'logged-out';
@@ -30,6 +33,7 @@ export async function recordLogin(claim: Claim, parts: CommandParts): Promise<Ou
     const result = await tryToRecord(claim, parts);
     if (result === 'contended') continue;
     if (typeof result === 'string') return result;
+    claim.learn({ event: result.event, details: { session: result.id } });
 
     if (ticket && settings.services.some(({ tickets }) => tickets)) {
       const kept = await store.tickets.keep(result.id, sealTicket(sealer, user, ticket));
@@ -44,7 +48,9 @@ export async function recordLogin(claim: Claim, parts: CommandParts): Promise<Ou
   return 'contended';
 }
 
-type Attempt = Promise<{ id: string; changed: boolean } | Exclude<Outcome, 'stored' | 'unchanged'>>;
+type Attempt = Promise<
+  { id: string; changed: boolean; event: StepEvent } | Exclude<Outcome, 'stored' | 'unchanged'>
+>;
 
 async function tryToRecord(claim: Claim, parts: CommandParts): Attempt {
   const found = await parts.lookup.find(claim.cookie);
@@ -63,13 +69,21 @@ async function tryToRecord(claim: Claim, parts: CommandParts): Attempt {
     const after = withClaim(before, { ...claim, factors: added }, parts);
     if (!(await sessions.replace(before, after))) return 'contended';
   }
-  return { id: before.id, changed };
+  return { id: before.id, changed, event: added.length > 0 ? 'step-up' : 'reauthentication' };
 }
 
 async function begin(claim: Claim, parts: CommandParts): Attempt {
   const { store, sessions, log } = parts;
-  const { user } = claim;
+  const { user, address, client } = claim;
   if (await store.accounts.add({ login: user, groups: [], passwordHash: undefined })) {
+    await store.audit.record({
+      event: 'account-made',
+      outcome: 'success',
+      method: CGI_METHOD,
+      actor: client,
+      user,
+      address,
+    });
     log.info({ method: CGI_METHOD, user }, 'account made');
   }
   const account = await store.accounts.findEnabled(user);
@@ -86,7 +100,7 @@ async function begin(claim: Claim, parts: CommandParts): Attempt {
   };
   const hash = hashToken(claim.cookie.whole);
   const outcome = await store.markedEntries.addWithSession(hash, entry, session);
-  if (outcome === 'added') return { id: session.id, changed: true };
+  if (outcome === 'added') return { id: session.id, changed: true, event: 'login' };
   return outcome === 'taken' ? 'contended' : 'barred';
 }
 

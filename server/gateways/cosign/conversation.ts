@@ -1,7 +1,9 @@
 import type { Fault, LineSession, Reply } from '../line-session.ts';
+import { audited } from './audited.ts';
 import { check, rekey } from './check.ts';
 import { Client } from './client.ts';
 import { parseCommand } from './command.ts';
+import { CGI_METHOD } from './factor-list.ts';
 import { login } from './login.ts';
 import { logout } from './logout.ts';
 import type { CommandParts } from './parts.ts';
@@ -18,10 +20,10 @@ const replication: Command = () => '500 Servers share a database here, and do no
 const COMMANDS = new Map<string, Command>([
   ['CHECK', check],
   ['REKEY', rekey],
-  ['LOGIN', login],
-  ['REGISTER', register],
-  ['LOGOUT', logout],
-  ['RETR', retrieve],
+  ['LOGIN', audited('login', CGI_METHOD, login)],
+  ['REGISTER', audited('entry', 'cosign', register)],
+  ['LOGOUT', audited('logout', 'cosign', logout)],
+  ['RETR', audited('ticket', 'cosign', retrieve)],
   ['DAEMON', replication],
   ['TIME', replication],
 ]);
@@ -75,6 +77,13 @@ export class Conversation implements LineSession {
   }
 
   #dismiss({ name }: Client): Reply {
+    this.#parts().store.audit.refused({
+      event: 'request',
+      method: 'cosign',
+      reason: 'unknown-client',
+      actor: name,
+      address: this.#address,
+    });
     this.#parts().log.warn({ client: name, address: this.#address }, 'unknown CoSign client');
     return { kind: 'close', line: '401 This certificate has no role here' };
   }

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { FACTOR_PATTERN } from '../../../protocol/factors.ts';
 import { normaliseLogin } from '../../account-names.ts';
+import type { Learn } from '../../audit/event.ts';
 import type { Reply } from '../line-session.ts';
 import { type Outcome, recordLogin } from './cgi-session.ts';
 import type { Client } from './client.ts';
@@ -19,7 +20,12 @@ const REPLIES: Record<Outcome, string> = {
 };
 
 /** `LOGIN cookie ip user factor… [kerberos]` */
-export async function login(words: string[], client: Client, parts: CommandParts): Promise<Reply> {
+export async function login(
+  words: string[],
+  client: Client,
+  parts: CommandParts,
+  learn: Learn,
+): Promise<Reply> {
   if (!client.isCgi) return '400 Only a front end may log users in';
   const [word = '', address = '', name = '', ...rest] = words;
   const withTicket = rest.length > 1 && rest.at(-1) === 'kerberos';
@@ -33,7 +39,8 @@ export async function login(words: string[], client: Client, parts: CommandParts
     factors.join(' ').length <= MAX_FACTOR_TEXT;
   if (!user || !isIP(address) || !areFactors) return '504 Malformed address, user or factor';
 
-  const claim = { cookie, address, user, factors, client: client.name };
+  learn({ user, address, details: { factors } });
+  const claim = { cookie, address, user, factors, client: client.name, learn };
   if (!withTicket) return REPLIES[await recordLogin(claim, parts)];
 
   const found = await parts.lookup.find(cookie);

@@ -1,4 +1,5 @@
 import { SINGLE_SIGN_ON } from '../../../protocol/proofs.ts';
+import type { Learn } from '../../audit/event.ts';
 import { openTicket } from '../../authenticators/kerberos/tickets.ts';
 import type { CosignService } from '../../config/cosign.ts';
 import type { LiveEntry } from '../../store/entries.ts';
@@ -19,6 +20,7 @@ export async function retrieve(
   words: string[],
   client: Client,
   parts: CommandParts,
+  learn: Learn,
 ): Promise<string> {
   const [word = '', what] = words;
   if (words.length !== 2) return '540 Give a cookie, and tgt or cookies';
@@ -28,12 +30,13 @@ export async function retrieve(
   if (!service) return client.isCgi ? '442 Only the service itself may ask' : '545 Not your cookie';
 
   const found = await parts.lookup.find(cookie, service);
+  learn({ site: cookie.name, user: 'entry' in found ? found.entry.user.login : undefined });
   if (found.kind !== 'admitted') return REFUSALS[found.kind];
   const asker = { client: client.name, service: cookie.name, user: found.entry.user.login };
   const lending = { ...parts, log: parts.log.child(asker) };
-  if (what === 'tgt') return ticket(found.entry, service, lending);
-  if (what === 'cookies') return proxyCookies(found.entry, service, lending);
-  return '441 Ask for tgt or cookies';
+  if (what !== 'tgt' && what !== 'cookies') return '441 Ask for tgt or cookies';
+  learn({ details: { asked: what, session: found.entry.sessionId } });
+  return (what === 'tgt' ? ticket : proxyCookies)(found.entry, service, lending);
 }
 
 async function ticket(
