@@ -95,6 +95,9 @@ class Server {
     this.#sessionLimits = sessionLimits;
     this.#fixed = fixedSettings(first.config);
     this.#chores = new Chores(lasting.log);
+    lasting.store.audit.subscribe((audit) => {
+      if (this.config.audit.log) lasting.log.info({ audit }, 'audit');
+    });
   }
 
   get config(): Config {

@@ -19,7 +19,6 @@ const FIELDS = [
   'node',
 ] as const;
 
-// biome-ignore lint/style/useNamingConvention: the library's own names
 const CSV = { record_delimiter: 'windows', escape_formulas: true } as const;
 
 export const FORMATS: Record<'text' | 'csv' | 'jsonl', Format> = {

@@ -60,7 +60,9 @@ export const configSchema = value
         secondFactorPerDay: count.default(50),
       })
       .prefault({}),
-    audit: value.section({ retention: value.duration.prefault('400d') }).prefault({}),
+    audit: value
+      .section({ retention: value.duration.prefault('400d'), log: value.flag.default(false) })
+      .prefault({}),
     limits,
     metrics,
     shutdown,

@@ -42,7 +42,7 @@ export class AuditLog {
    * Events from one turn of the event loop share one statement and one commit.
    */
   async record(event: AuditEvent): Promise<void> {
-    const record = this.#stamp(tidy(event));
+    const tidied = tidy(event);
     if (!this.#batch) {
       const records: AuditRecord[] = [];
       const written = new Promise((resolve) => setImmediate(resolve)).then(() => {
@@ -51,9 +51,9 @@ export class AuditLog {
       });
       this.#batch = { records, written };
     }
-    this.#batch.records.push(record);
+    this.#batch.records.push(this.#stamp(tidied));
     await this.#batch.written;
-    this.#announce(record);
+    this.#announce(tidied);
   }
 
   /**
@@ -65,9 +65,9 @@ export class AuditLog {
     const started = this.#stamp(tidy({ ...action, outcome: 'started' }));
     await this.#rows.add([started]);
     const settle = async (outcome: AuditOutcome, reason = action.reason): Promise<void> => {
-      const record = { ...started, ...tidy({ ...action, outcome, reason }) };
-      await this.#rows.put([record]);
-      this.#announce(record);
+      const event = tidy({ ...action, outcome, reason });
+      await this.#rows.put([{ ...started, ...event }]);
+      this.#announce(event);
     };
     const result = await work(learning(action)).catch(async (error) => {
       const isRefusal = error instanceof Refusal;
