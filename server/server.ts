@@ -96,7 +96,9 @@ class Server {
     this.#fixed = fixedSettings(first.config);
     this.#chores = new Chores(lasting.log);
     lasting.store.audit.subscribe((audit) => {
-      if (this.config.audit.log) lasting.log.info({ audit }, 'audit');
+      // Warnings are rationed, so that a flood of refusals cannot fill this log either.
+      const level = audit.outcome === 'refused' ? 'warn' : 'info';
+      if (this.config.audit.log) lasting.log[level]({ audit }, 'audit');
     });
   }
 

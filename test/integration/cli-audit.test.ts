@@ -7,6 +7,7 @@ import { READ_ONLY } from '../../cli/invocation.ts';
 import { gist, recordsIn } from '../support/audit.ts';
 import { DAY, foreignCard, startFactorCampus, USUAL_HOTP } from '../support/factors.ts';
 import { startTapgate, tapgate } from '../support/processes.ts';
+import { scratchFolder } from '../support/scratch.ts';
 
 /** These change nothing in the server's database. */
 const ELSEWHERE = /^(agent|demo|login|init|serve|config check|import cosign)\b/;
@@ -125,7 +126,7 @@ describe('administrative commands', () => {
 
 describe('tapgate audit', () => {
   test('filters, and says what is wrong with a filter', async () => {
-    const { campus, quick, command } = await administered();
+    const { campus, quick } = await administered();
     const { audit } = campus.store;
     const base = { event: 'login', outcome: 'success', user: 'demo', address: '192.0.2.1' };
     campus.advance(-3 * DAY);
@@ -145,8 +146,14 @@ describe('tapgate audit', () => {
       '--address 2001:db8::0:1': 'no',
       '--address 192.0.2.0/24': 'old,site',
     })) {
-      const { stdout } = await command(`audit ${filter}`);
-      expect(stdout.match(/(?<=method=)\w+/g).join(), filter).toBe(methods);
+      const path = join(scratchFolder(), 'found');
+      await quick(`audit ${filter} -o ${path}`);
+      expect(
+        readFileSync(path, 'utf8')
+          .match(/(?<=method=)\w+/g)
+          .join(),
+        filter,
+      ).toBe(methods);
     }
     for (const [filter, words] of Object.entries({
       '--since 2026-02-30': '--since: Write an age',

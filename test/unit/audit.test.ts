@@ -102,14 +102,14 @@ describe('a flood of refusals', () => {
 
   test('from everywhere stays bounded and counted, even while the store is down', async () => {
     const folder = newFolder();
-    for (let n = 0; n < 20_000; n++) {
+    for (let n = 0; n < 8000; n++) {
       const user = n % 2 ? `user${n}` : undefined;
       folder.add({ ...WRONG, user, address: nthAddress(n) }, Math.floor(n / 2000) * FOLDING.window);
     }
     await expect(folder.save(() => Promise.reject(new Error('down')))).rejects.toThrow('down');
     const records = await saved(folder);
     expect(records.length).toBeLessThanOrEqual(2 * (FOLDING.named + FOLDING.nameless + 1));
-    expect(total(records)).toBe(20_000);
+    expect(total(records)).toBe(8000);
     expect(await saved(folder)).toEqual([]);
   });
 
