@@ -1,6 +1,6 @@
-import { userInfo } from 'node:os';
 import type { Details } from '../server/audit/event.ts';
 import type { Store } from '../server/store/store.ts';
+import { operator } from './invocation.ts';
 
 /** Runs a command's change with a record of it in the audit log. */
 export function audited<T>(
@@ -9,6 +9,5 @@ export function audited<T>(
   details: Details,
   work: () => Promise<T>,
 ): Promise<T> {
-  const actor = process.env.SUDO_USER ?? userInfo().username;
-  return audit.around({ event: 'admin', method: command, actor, details }, work);
+  return audit.around({ event: 'admin', method: command, actor: operator(), details }, work);
 }

@@ -7,11 +7,15 @@ export const READ_ONLY = new Set([
   'audit',
   'device list',
   'explain',
+  'key list',
   'token list',
   'user history',
   'user list',
   'user show',
 ]);
+
+/** These choose their own moment for `audited`, as they replace the database or the key. */
+export const SELF_RECORDING = /^(db|key) /;
 
 /** Of any other argument or option, a record says only that it was given: it may be a secret. */
 const SHOWN = new Set([
@@ -26,7 +30,8 @@ const LEFT_OUT = new Set(['config', 'json', 'name', 'user', 'token']);
 export function noteInvocations(program: Command): void {
   program.hook('preAction', (_program, command) => {
     const method = pathOf(command);
-    if (READ_ONLY.has(method) || command.getOptionValue('dryRun')) return;
+    if (READ_ONLY.has(method) || SELF_RECORDING.test(method) || command.getOptionValue('dryRun'))
+      return;
     const action: Action = { event: 'admin', method, actor: operator(), details: givenTo(command) };
     command.setOptionValue('invocation', action);
   });

@@ -1,9 +1,9 @@
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { describe, expect, test, vi } from 'vitest';
-import { READ_ONLY } from '../../cli/invocation.ts';
+import { READ_ONLY, SELF_RECORDING } from '../../cli/invocation.ts';
 import { gist, recordsIn } from '../support/audit.ts';
 import { DAY, foreignCard, startFactorCampus, USUAL_HOTP } from '../support/factors.ts';
 import { startTapgate, tapgate } from '../support/processes.ts';
@@ -98,7 +98,14 @@ describe('administrative commands', () => {
     const changing = (await commandsUnder()).filter(
       (name) => !READ_ONLY.has(name) && !ELSEWHERE.test(name),
     );
-    expect(tried.toSorted()).toEqual(changing.toSorted());
+    expect(tried.toSorted()).toEqual(changing.filter((name) => !SELF_RECORDING.test(name)).sort());
+    // Those that need a cluster in a certain state are run by the tests of keys and backups.
+    const source = readdirSync('cli')
+      .map((name) => readFileSync(join('cli', name)))
+      .join();
+    for (const name of changing.filter((one) => SELF_RECORDING.test(one))) {
+      expect(new RegExp(`audited\\([^']*'${name}'`).test(source), name).toBe(true);
+    }
     expect(JSON.stringify(await recordsIn(campus.store))).not.toMatch(/JBSW|otpauth|long new/);
   });
 

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { gist, recordsIn } from '../support/audit.ts';
 import { PASSWORD } from '../support/campus.ts';
 import { startMailServer } from '../support/carriers.ts';
 import { alertIn, MINUTE, setRules, startFactorCampus } from '../support/factors.ts';
@@ -39,6 +40,11 @@ test('a verified address logs in with FRIEND, and only where guests are let in',
   });
   expect((await guest.go(campus.site('wiki'))).status).toBe(403);
   expect(campus.kept()).not.toContain(received[0].code);
+  expect((await recordsIn(campus.store)).slice(0, 3).map(gist)).toEqual([
+    'code-sent success - guest',
+    `account-made success ${EMAIL} guest`,
+    `login success ${EMAIL} guest`,
+  ]);
 
   const member = await campus.loggedIn(campus.site('records'));
   expect((await member.whoami(campus.site('records'))).factors).toEqual(['p']);

@@ -4,6 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { listenOnFreePort } from '../../demo/ports.ts';
+import { gist, recordsIn } from '../support/audit.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { KDC, startKdc } from '../support/kdc.ts';
@@ -162,6 +163,12 @@ describeWith({ ...KDC, curl: CURL, 'the kerberos addon': hasAddon() }, 'Kerberos
       const headers = { authorization: /Authorization: (Negotiate \S+)/.exec(trace)[1] };
       expect((await campus.visitor().go(address, { headers })).status).toBe(401);
       expect(campus.logged.join()).toContain('replay');
+      await campus.restart();
+      const records = await recordsIn(campus.store, { events: ['login'] });
+      expect(records.map((record) => [gist(record), record.count])).toEqual([
+        ['login success demo negotiate', 1],
+        ['login refused - negotiate not-recognised', 1],
+      ]);
     });
 
     test('a browser without a ticket is challenged, and can still type a password', async () => {

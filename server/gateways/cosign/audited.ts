@@ -27,11 +27,15 @@ export function audited(event: EventName, method: string, command: Telling): Com
 }
 
 /** Only a refusal's words are kept. A success's may hold a ticket or a cookie. */
-async function record(action: Action, reply: string, { store }: CommandParts): Promise<void> {
+async function record(
+  action: Action,
+  reply: string,
+  { store, onRefusal }: CommandParts,
+): Promise<void> {
   const { event, user, details } = action;
   if (!reply.startsWith('2')) {
     const reason = `cosign-${reply.slice(0, 3)}`;
-    store.audit.refused({ ...action, reason, details: { ...details, reply: reply.slice(4) } });
+    onRefusal?.({ ...action, reason, details: { ...details, reply: reply.slice(4) } });
   } else if (GRANTS.includes(event) && user && typeof details?.session === 'string') {
     await recordOrEnd(store, { id: details.session, login: user }, action);
   } else await store.audit.record({ ...action, outcome: 'success' });

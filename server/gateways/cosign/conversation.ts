@@ -77,7 +77,7 @@ export class Conversation implements LineSession {
   }
 
   #dismiss({ name }: Client): Reply {
-    this.#parts().store.audit.refused({
+    this.#parts().onRefusal?.({
       event: 'request',
       method: 'cosign',
       reason: 'unknown-client',

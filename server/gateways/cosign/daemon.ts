@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { messageOf } from '../../../protocol/text.ts';
+import type { Action } from '../../audit/event.ts';
 import type { Config } from '../../config/config.ts';
 import type { CosignSettings } from '../../config/cosign.ts';
 import { loadKeyPair } from '../../key-pair.ts';
@@ -39,6 +40,7 @@ export async function loadCosignDaemon(config: Config): Promise<CosignDaemon | u
       limits: config.sessions,
       cookies: new CosignCookies(lent.store, lent.clock),
       lookup: new Lookup(lent, config.factorSuffix),
+      onRefusal: (action: Action) => lent.store.audit.refused(action),
     };
     return { tls, maxConnections: settings.maxConnections, parts };
   };

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { Action } from '../../audit/event.ts';
 import type { Clock } from '../../clock.ts';
 import type { CosignSettings } from '../../config/cosign.ts';
 import type { Sealer } from '../../sealer.ts';
@@ -23,4 +24,6 @@ export interface CommandParts extends DaemonParts {
   limits: SessionLimits;
   cookies: CosignCookies;
   lookup: Lookup;
+  /** Hears of each refused command. It must not wait: a refusal never costs a visit to the store. */
+  onRefusal?(action: Action): void;
 }
