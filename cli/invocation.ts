@@ -5,6 +5,7 @@ import type { Action, Details } from '../server/audit/event.ts';
 /** A command is recorded unless it is named here, so one that is forgotten errs on the safe side. */
 export const READ_ONLY = new Set([
   'audit',
+  'db check',
   'device list',
   'explain',
   'key list',
