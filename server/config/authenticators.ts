@@ -62,11 +62,27 @@ export type TrustRuleSettings = z.output<typeof trustRule>;
 
 const files = value.list(value.file, '[ca.pem]');
 
+const online = value.section({
+  use: value
+    .list(value.oneOf('ocsp', 'crl'), '[ocsp, crl]')
+    .refine((kinds) => kinds.length > 0 && new Set(kinds).size === kinds.length, {
+      message: 'List ocsp, crl or both, each once.',
+    })
+    .default(['ocsp', 'crl']),
+  timeout: value.duration
+    .refine((time) => time <= 30_000, 'A login waits this long. Write 30s or less.')
+    .prefault('3s'),
+  refresh: value.duration.prefault('1h'),
+  maxCrlMegabytes: value.wholeNumber(1, 512).default(128),
+});
+
 const card = value
   .section({
     roots: files.default([]),
     intermediates: files.default([]),
     crls: files.default([]),
+    online: value.switchedOn(online),
+    grace: value.duration.optional(),
     revocation: value.oneOf('required', 'unchecked').default('required'),
     trust: value.list(trustRule, '"- issuer: ca.pem"').default([]),
     registered: value.section({ grants: value.grants, loa: value.loa }).optional(),
@@ -88,13 +104,19 @@ const card = value
     },
   )
   .refine(
-    ({ roots, crls, revocation }) =>
-      !roots.length || crls.length > 0 === (revocation === 'required'),
+    ({ roots, crls, online, revocation }) =>
+      !roots.length || (revocation === 'required' ? crls.length > 0 || online : !crls.length),
     {
       path: ['crls'],
-      message: 'List a CRL from each authority, or list none and set "revocation: unchecked".',
+      message:
+        'List a CRL from each authority, or list none and set "revocation: unchecked". ' +
+        'To fetch CRLs or use OCSP, add "online".',
     },
-  );
+  )
+  .refine(({ online, grace, revocation }) => revocation === 'required' || !(online || grace), {
+    path: ['revocation'],
+    message: 'With "online" or "grace", revocation is checked. Remove them, or remove this line.',
+  });
 export type CardSettings = z.output<typeof card>;
 
 const SECONDARY = ['otp', 'device', 'staff'];

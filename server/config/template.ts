@@ -48,6 +48,7 @@ authenticators:
   #   roots: [root-ca.pem]
   #   intermediates: [card-ca.pem]
   #   crls: [root-ca.crl, card-ca.crl]
+  #   # online:  # also use OCSP, and the CRLs that certificates name
   #   trust:  # the first rule that fits a certificate decides
   #     - issuer: card-ca.pem
   #       policy: 2.16.840.1.101.3.2.1.3.13

@@ -108,6 +108,18 @@ export function isSameAuthority(a: Certificate, b: Certificate): boolean {
   return a === b || (isSameDn(a.subjectName, b.subjectName) && a.publicKey.equals(b.publicKey));
 }
 
+const authorityIds = new WeakMap<Certificate, string>();
+
+/** A short name for an authority, which all certificates with its name and key share. */
+export function authorityId(authority: Certificate): string {
+  const known = authorityIds.get(authority);
+  if (known) return known;
+  const hash = createHash('sha256').update(authority.subjectDer).update(authority.keyBits);
+  const id = hash.digest().toString('base64url', 0, 18);
+  authorityIds.set(authority, id);
+  return id;
+}
+
 /** RFC 5280, 4.1. OpenSSL refuses a signature whose two statements of its algorithm differ. */
 function readFields(der: Buffer) {
   const signed = Der.of(der).members().take(TAG.sequence);

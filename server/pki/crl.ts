@@ -6,9 +6,12 @@ import { decoding, findObjects } from './encoding.ts';
 import { ExtensionReader } from './extension-reader.ts';
 import { readPointNames } from './extensions.ts';
 import { type GeneralName, isSameName } from './general-name.ts';
+import type { Finding, Revocable } from './revocation.ts';
 import type { SerialIndex } from './serials.ts';
 import { checkSignature } from './signed.ts';
 import { inSlices, type Work } from './slices.ts';
+
+export const OLDER_CRL = 'The CRL is older than the one in use, which is kept.';
 
 const OID = { number: '2.5.29.20', delta: '2.5.29.27', scope: '2.5.29.28' };
 
@@ -39,7 +42,17 @@ export function readCrls(
   return inSlices(readEach(file, authorities), signal);
 }
 
-export function covers(crl: Crl, certificate: Certificate, issuer: Certificate): boolean {
+export function findingsIn(crls: Crl[], certificate: Revocable, issuer: Certificate): Finding[] {
+  return crls
+    .filter((crl) => covers(crl, certificate, issuer))
+    .map(({ revoked, thisUpdate, nextUpdate }) => ({
+      revoked: revoked.has(certificate.serial),
+      thisUpdate,
+      nextUpdate,
+    }));
+}
+
+export function covers(crl: Crl, certificate: Revocable, issuer: Certificate): boolean {
   const { holders, authorities, distributionPoints } = crl.scope;
   return (
     isSameAuthority(crl.issuer, issuer) &&
@@ -51,9 +64,12 @@ export function covers(crl: Crl, certificate: Certificate, issuer: Certificate):
 
 /** Whether `crl` is an earlier edition of `other`. */
 export function precedes(crl: Crl, other: Crl): boolean {
-  if (!isSameAuthority(crl.issuer, other.issuer) || !isSameScope(crl.scope, other.scope)) {
-    return false;
-  }
+  const isSameList =
+    isSameAuthority(crl.issuer, other.issuer) && isSameScope(crl.scope, other.scope);
+  return isSameList && isEarlier(crl, other);
+}
+
+export function isEarlier(crl: Crl, other: Crl): boolean {
   if (crl.thisUpdate !== other.thisUpdate) return crl.thisUpdate < other.thisUpdate;
   return crl.number !== undefined && other.number !== undefined && crl.number < other.number;
 }

@@ -79,7 +79,9 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
 
       async verify(evidence, { message }) {
         const certificate = certificateIn(evidence);
-        const verdict = await trust.store.validate(certificate, clock());
+        const verdict = await trust.store.validate(certificate, clock(), () =>
+          requireSignature(certificate, evidence, message),
+        );
         if (!verdict.valid && trust.registered && !isFromKnownAuthority(certificate, trust)) {
           const { fingerprint } = requireRegistrable(certificate, trust, clock());
           requireSignature(certificate, evidence, message);
@@ -89,7 +91,6 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
         }
 
         if (!verdict.valid) throw new Refusal('card-refused', verdict.message);
-        requireSignature(certificate, evidence, message);
         return vouchForIssued(certificate, verdict);
       },
 
