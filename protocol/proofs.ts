@@ -21,6 +21,8 @@ export interface Proof extends Strength {
   presence?: { lease?: string; until: number };
   /** The remembered device that it came from, and ends with. */
   device?: string;
+  /** The fingerprint of the certificate that it came from, and is revoked with. */
+  card?: string;
 }
 
 export function liveProofs(proofs: readonly Proof[], now: number): Proof[] {

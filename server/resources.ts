@@ -1,5 +1,5 @@
 import { loadCampusAuthenticators } from './authenticators/campus.ts';
-import { type CardTrust, loadCardTrust } from './authenticators/card/trust.ts';
+import { type CardTrust, loadCardTrust, type TrustLoading } from './authenticators/card/trust.ts';
 import { type Carriers, loadCarriers } from './authenticators/otp/carriers.ts';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
@@ -29,13 +29,13 @@ export interface Resources {
   looks: Looks;
 }
 
-export async function loadResources(config: Config): Promise<Resources> {
+export async function loadResources(config: Config, cards?: TrustLoading): Promise<Resources> {
   const { card, guest } = config.authenticators;
   const sealer = await loadSealer(config);
   return {
     sealer,
     tls: config.tls && (await loadKeyPair(config, config.tls, ['tls'])),
-    cardTrust: card && (await loadCardTrust(config, card)),
+    cardTrust: card && (await loadCardTrust(config, card, cards)),
     carriers: await loadCarriers(config),
     campus: await loadCampusAuthenticators(config, sealer),
     userinfo: await loadUserInfoService(config),
@@ -50,7 +50,7 @@ export async function loadResources(config: Config): Promise<Resources> {
 
 /** Ends whatever background work they do. */
 export async function releaseResources({ cardTrust }: Pick<Resources, 'cardTrust'>): Promise<void> {
-  await cardTrust?.close?.();
+  await cardTrust?.close();
 }
 
 export { loadSealer };

@@ -36,7 +36,7 @@ export async function startServer(
   config: Config,
   { clock = Date.now, log = createLog(config.logLevel) }: { clock?: Clock; log?: Logger } = {},
 ): Promise<RunningServer> {
-  const resources = await loadResources(config);
+  const resources = await loadResources(config, { deferLarge: true });
   const undo: (() => Promise<void>)[] = [() => releaseResources(resources)];
   let server: Server;
   try {
@@ -175,7 +175,9 @@ class Server {
 
   /** All that can fail, before anything changes. */
   async #prepare(config: Config): Promise<Generation> {
-    const resources = await loadResources(config);
+    const resources = await loadResources(config, {
+      previous: this.#generation.resources.cardTrust,
+    });
     try {
       await config.using(['keyFile'], () => agreeOnKey(resources.sealer, this.#lasting.store));
       const next = await createGeneration(config, resources, this.#lasting);

@@ -1,3 +1,4 @@
+import { RevocationWatch } from './authenticators/card/revocation-watch.ts';
 import type { Chores } from './chores.ts';
 import type { Generation, Lasting } from './generation.ts';
 import { KEY_SYNC_MS } from './keys/key-watch.ts';
@@ -5,7 +6,7 @@ import { KEY_SYNC_MS } from './keys/key-watch.ts';
 /** The server's background work. Each run asks for the generation that is current by then. */
 export function scheduleUpkeep(
   chores: Chores,
-  { store, cache, keyWatch, log }: Lasting,
+  { store, cache, keyWatch, clock, log }: Lasting,
   current: () => Generation,
 ): void {
   chores.every(250, 'keep the session cache current', () => cache.listen());
@@ -20,8 +21,12 @@ export function scheduleUpkeep(
   );
   chores.every(2000, 'read a file of users', () => current().resources.refreshUserFiles());
   chores.every(5000, 'reload CRLs', async () => {
-    for (const problem of (await current().resources.cardTrust?.refresh()) ?? [])
+    for (const problem of (await current().resources.cardTrust?.refresh(clock())) ?? [])
       log.error(problem);
+  });
+  const watch = new RevocationWatch(store, clock);
+  chores.every(1000, 'withdraw revoked cards', async () => {
+    await watch.run(current().resources.cardTrust);
   });
 }
 

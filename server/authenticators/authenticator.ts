@@ -7,6 +7,8 @@ import type { Requirement } from '../../protocol/requirement.ts';
 import type { Visit } from '../login/visit.ts';
 import { Refusal } from '../refusal.ts';
 import type { Account } from '../store/accounts.ts';
+import type { Session } from '../store/sessions.ts';
+import type { UsedCard } from '../store/used-cards.ts';
 import type { SafeHtml, UserInfo } from '../userinfo/service.ts';
 
 /** One way of logging in. The login flow and the gateways know authenticators only as this. */
@@ -135,6 +137,8 @@ export interface AgentCheck {
   verify(evidence: Evidence, context: EvidenceContext): Promise<Vouched>;
   /** Hears that the right browser has come for the proof. It may still throw a `Refusal`. */
   confirm?(vouched: Vouched, account: Account, flowHash: string): Promise<void>;
+  /** Hears that the proof is stored, before the browser does. It may take it back, and throw. */
+  stored?(vouched: Vouched, session: Session): Promise<void>;
 }
 
 export interface Wish {
@@ -156,6 +160,8 @@ export interface Vouched extends Strength {
   login: string;
   /** A trusted authority issued the card. */
   issued?: boolean;
+  /** What it takes to learn later that such a card has been revoked. */
+  usedCard?: UsedCard;
   device?: { id: string; usedHash: string };
   /** For the holder of the device alone. It is never stored. */
   nextCookie?: string;

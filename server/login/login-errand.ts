@@ -123,7 +123,9 @@ export function loginErrand(
       // Whatever a device was granted at an earlier login, it has proved only itself at this one.
       const remembered = device && { device: device.id, sessionFactors: ['d'] };
       const step = { method, secondary, account, factors, loa, presence, ...remembered };
-      const login = await steps.passed(visit, step, { card, device: device?.id });
+      const proved = { ...step, card: result.usedCard?.fingerprint };
+      const login = await steps.passed(visit, proved, { card, device: device?.id });
+      await check.stored?.(result, login.session);
       if (presence?.lease) await store.leases.claim(presence.lease, login.session.id);
       return { login };
     },

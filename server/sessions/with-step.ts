@@ -64,7 +64,17 @@ function proofsFrom(
   limit: number,
   now: number,
 ): Proof[] {
-  const { method, factors, loa, presence, device, sessionFactors, secondary, expiries = {} } = step;
+  const {
+    method,
+    factors,
+    loa,
+    presence,
+    device,
+    card,
+    sessionFactors,
+    secondary,
+    expiries = {},
+  } = step;
   const endOf = (factor: string): number => {
     const configured = withImplied([factor]).map((name) => now + (lifetimes.get(name) ?? Infinity));
     return Math.min(
@@ -76,7 +86,7 @@ function proofsFrom(
   const ends = [...new Set(factors.map(endOf))].sort((a, b) => a - b);
   return ends
     .map((expiresAt, index) => ({
-      ...{ method, presence, device, secondary, provedAt: now, expiresAt },
+      ...{ method, presence, device, card, secondary, provedAt: now, expiresAt },
       factors:
         index === 0
           ? factors

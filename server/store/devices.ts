@@ -3,6 +3,7 @@ import type { FactorSet } from '../../protocol/factors.ts';
 import type { Clock } from '../clock.ts';
 import type { ChangeFeed } from './changes.ts';
 import type { Database, Tables } from './tables.ts';
+import { watchCardsUntil } from './used-cards.ts';
 
 type Row = Selectable<Tables['devices']>;
 
@@ -53,6 +54,7 @@ export class DeviceStore {
   async add({ cookieHash, expiresAt, factors, ...device }: NewDevice): Promise<void> {
     const now = this.#clock();
     const times = { created_at: now, used_at: now, expires_at: expiresAt };
+    await watchCardsUntil(this.#db, device.login, expiresAt);
     await this.#db
       .insertInto('devices')
       .values({ ...device, ...times, cookie_hash: cookieHash, factors: JSON.stringify(factors) })

@@ -1,10 +1,11 @@
 import { initial } from './migrations/001-initial.ts';
 import { audit } from './migrations/002-audit.ts';
 import { keys } from './migrations/003-keys.ts';
+import { usedCards } from './migrations/004-used-cards.ts';
 import type { Database } from './tables.ts';
 
 /** A database at version N has had the first N. A released migration is never edited. */
-const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit, keys];
+const MIGRATIONS: ((db: Database) => Promise<void>)[] = [initial, audit, keys, usedCards];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

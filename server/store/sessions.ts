@@ -75,7 +75,7 @@ export class SessionStore {
       const { numUpdatedRows } = await db
         .updateTable('sessions')
         .set(toRow(next))
-        .where('cookie_hash', '=', old.cookieHash)
+        .where((where) => where.and({ cookie_hash: old.cookieHash, id: old.id }))
         .executeTakeFirstOrThrow();
       return numUpdatedRows === 1n;
     });
@@ -99,7 +99,7 @@ export class SessionStore {
       db
         .updateTable('sessions')
         .set({ proofs, service_state })
-        .where('cookie_hash', '=', session.cookieHash)
+        .where((where) => where.and({ cookie_hash: session.cookieHash, id: session.id }))
         .execute(),
     );
   }

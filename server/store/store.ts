@@ -20,6 +20,7 @@ import { SessionStore } from './sessions.ts';
 import { sweep } from './sweep.ts';
 import { ThrottleStore } from './throttles.ts';
 import { TicketStore } from './tickets.ts';
+import { UsedCardStore } from './used-cards.ts';
 
 /** All that the server keeps. No SQL is written outside this folder. */
 export interface Store {
@@ -27,6 +28,7 @@ export interface Store {
   audit: AuditLog;
   cardLinks: CardLinkStore;
   registeredCards: RegisteredCardStore;
+  usedCards: UsedCardStore;
   otpTokens: OtpTokenStore;
   devices: DeviceStore;
   leases: LeaseStore;
@@ -67,6 +69,7 @@ export async function openStore(
     audit: new AuditLog(db, clock),
     cardLinks: new CardLinkStore(db),
     registeredCards: new RegisteredCardStore(db, clock),
+    usedCards: new UsedCardStore(db, changes, clock),
     otpTokens: new OtpTokenStore(db),
     devices: new DeviceStore(db, changes, clock),
     leases: new LeaseStore(db, changes, clock),

@@ -6,6 +6,7 @@ const EXPIRING = [
   'cookie_marks',
   'leases',
   'devices',
+  'used_cards',
   'login_history',
   'one_time_values',
   'throttles',

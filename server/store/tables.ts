@@ -38,6 +38,15 @@ export interface Tables {
     created_at: number;
   };
   registered_cards: { fingerprint: string; login: string; label: string; created_at: number };
+  used_cards: {
+    login: string;
+    fingerprint: string;
+    chain: string;
+    certificate: string;
+    first_used_at: number;
+    check_at: number;
+    expires_at: number;
+  };
   devices: {
     id: string;
     login: string;

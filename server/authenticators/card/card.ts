@@ -2,6 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Strength } from '../../../protocol/proofs.ts';
 import type { Clock } from '../../clock.ts';
 import type { Certificate } from '../../pki/certificate.ts';
+import { revocableOf } from '../../pki/revocation.ts';
+import { chainId } from '../../pki/trust-store.ts';
 import type { Acceptance } from '../../pki/verdict.ts';
 import { Refusal } from '../../refusal.ts';
 import type { Account } from '../../store/accounts.ts';
@@ -11,11 +13,14 @@ import { derivesLogin, loginsOf } from './card-names.ts';
 import { isFromKnownAuthority, requireRegistrable } from './own-cards.ts';
 import { certificateIn, requireSignature } from './signer.ts';
 import type { CardTrust, TrustRule } from './trust.ts';
+import { UsedCards, type UsedCardsStore } from './used-cards.ts';
 
-type CardStore = Pick<Store, 'cardLinks' | 'registeredCards' | 'accounts'>;
+type CardStore = Pick<Store, 'cardLinks' | 'registeredCards' | 'accounts'> & UsedCardsStore;
 
 /** X.509 through the agent. A card's worth comes from the trust rules, never from the agent. */
 export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clock): Authenticator {
+  const usedCards = new UsedCards(trust, store, clock);
+
   async function linkedRules({ login }: Account): Promise<TrustRule[]> {
     const links = await store.cardLinks.of(login);
     return trust.rules.filter(
@@ -36,7 +41,13 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
     const [login, another] = await loginsOf(certificate, rule.account, store.cardLinks);
     if (!login) throw refused('The certificate is not linked to an account here.');
     if (another) throw refused('The certificate names more than one account.');
-    return { login, ...rule.worth, issued: true };
+    const usedCard = {
+      login,
+      fingerprint: certificate.fingerprint,
+      chain: chainId(verdict.chain.slice(1)),
+      certificate: revocableOf(certificate),
+    };
+    return { login, ...rule.worth, issued: true, usedCard };
   }
 
   return {
@@ -94,8 +105,13 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
         return vouchForIssued(certificate, verdict);
       },
 
-      async confirm({ issued, loa }, { login, bestCardLoa = -1 }) {
+      async confirm({ issued, loa, usedCard: card }, { login, bestCardLoa = -1 }) {
+        if (card && (await usedCards.statusOf(card, 'at-hand')) === 'revoked') throw justRevoked();
         if (issued && loa > bestCardLoa) await store.accounts.setBestCardLoa(login, loa);
+      },
+
+      async stored({ usedCard: card }, session) {
+        if (card && !(await usedCards.admit(card, session))) throw justRevoked();
       },
     },
   };
@@ -104,6 +120,10 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
 const NOT_REGISTERED =
   'This card is from an issuer that this server does not trust. Log in another way, and register ' +
   'it on your account page.';
+
+function justRevoked(): Refusal {
+  return refused('Your certificate has just been revoked.');
+}
 
 function refused(why: string): Refusal {
   return new Refusal('card-refused', `${why} Ask your card office.`);

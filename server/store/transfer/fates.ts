@@ -23,6 +23,7 @@ export const FATES: Readonly<Record<keyof Tables, Fate>> = {
   audit_events: 'record',
   cookie_marks: 'record',
   devices: 'live',
+  used_cards: 'live',
   sessions: 'live',
   entries: 'live',
   tickets: 'live',
