@@ -1,6 +1,6 @@
 // Bundles the sources into dist/. With arguments, builds only the named targets.
 import { execFileSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -10,10 +10,24 @@ const forNode = { platform: 'node', target: 'node20', format: 'esm', packages: '
 /** @type {import('esbuild').BuildOptions} */
 const forBrowsers = { target: ['chrome114', 'firefox115', 'safari16'], format: 'iife' };
 
+/** Each is hundreds of small modules, and finding them one by one would slow every start. */
+const BUNDLED = ['kysely', 'zod'];
+const manifest = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'));
+const external = ['dependencies', 'optionalDependencies', 'devDependencies']
+  .flatMap((kind) => Object.keys(manifest[kind]))
+  .filter((name) => !BUNDLED.includes(name));
+
 /** @type {Record<string, import('esbuild').BuildOptions>} */
 const targets = {
   // Split, so that each command loads only the libraries that it uses.
-  cli: { ...forNode, entryPoints: ['cli/main.ts'], outdir: 'dist/cli', splitting: true },
+  cli: {
+    ...forNode,
+    entryPoints: ['cli/main.ts'],
+    outdir: 'dist/cli',
+    splitting: true,
+    packages: 'bundle',
+    external,
+  },
   filter: { ...forNode, entryPoints: ['filter/index.ts'], outdir: 'dist/filter' },
   host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native' },
   launcher: { ...forNode, entryPoints: ['server/launcher/main.ts'], outdir: 'dist/launcher' },

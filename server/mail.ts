@@ -1,5 +1,4 @@
 import { readFile } from 'node:fs/promises';
-import { createTransport } from 'nodemailer';
 import { decodeText } from '../protocol/text.ts';
 import type { Config, SettingPath } from './config/config.ts';
 import type { MailSettings } from './config/mail.ts';
@@ -26,6 +25,7 @@ export async function loadMailer(
 ): Promise<Mailer> {
   const { host, port, security, user, from, passwordFile } = settings;
   const pass = await secretIn(config, passwordFile, [...setting, 'passwordFile']);
+  const { createTransport } = await import('nodemailer');
   const transport = createTransport({
     host,
     port,

@@ -71,7 +71,7 @@ export async function addPages(app: FastifyInstance, given: WebParts): Promise<v
     gate: new AccountGate(guide),
     steps: new Steps(sessions, store, log),
     strikes: new Strikes(store.sessions, server.sessions.strikes, log, store.audit),
-    throttle: new Throttle(store.throttles, server.throttle),
+    throttle: new Throttle(store.throttles, server.throttle, server.limits.guessesAtOnce),
     remembering: devices && new Remembering(devices, authenticators, clock),
   };
   const { remembering } = parts;

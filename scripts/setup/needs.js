@@ -97,6 +97,8 @@ const PEERS = [
   { present: program('dbus-daemon'), ...onLinux('dbus'), dnf: 'dbus-daemon' },
   { present: program('dbus-send'), ...onLinux('dbus'), dnf: 'dbus-tools' },
   { present: program('xdg-open'), ...onLinux('xdg-utils') },
+  { present: program('systemd-analyze'), ...onLinux('systemd') },
+  { present: program('strace'), ...onLinux('strace') },
   { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
 ];
 

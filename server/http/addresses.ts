@@ -1,4 +1,4 @@
-import { isIP } from 'node:net';
+import { isIP, isIPv4 } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import type { Network } from '../config/values.ts';
 
@@ -18,6 +18,7 @@ export function addressTest(networks: readonly Network[]): AddressTest {
 
 /** What a throttle counts as one client: an IPv4 address, or the /64 that one IPv6 host is given. */
 export function networkOf(address: string): string {
+  if (isIPv4(address)) return address;
   if (!ipaddr.isValid(address)) return 'unknown';
   const parsed = ipaddr.process(address);
   return parsed.kind() === 'ipv4' ? parsed.toString() : parsed.toByteArray().slice(0, 8).join(':');

@@ -27,9 +27,11 @@ export function olderAddresses(
     const registration = server.cosign && translateRegistration(rawQueryOf(request));
     if (!registration && !(server.hub && queryOf(request).has('desturl'))) return;
 
-    // A filter that never accepts the login would send the browser round for ever.
+    // A filter that never accepts the login would send the browser round for ever. Only one
+    // that is logged in can loop, and counting strangers would let them fill the store.
     const flow = front.flowOf(request);
-    if (flow && (await store.throttles.take([{ key: `loop ${flow}`, ...LOOP }])) > 0)
+    const login = flow && (await front.browser(request, reply)).login;
+    if (login && (await store.throttles.take([{ key: `loop ${flow}`, ...LOOP }])) > 0)
       throw new Refusal('loop');
     if (!registration) return;
     const { query } = parseLoginRequest(registration.query, server);

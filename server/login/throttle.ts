@@ -5,8 +5,6 @@ import { Refusal } from '../refusal.ts';
 import type { Account } from '../store/accounts.ts';
 import type { Allowance, ThrottleStore } from '../store/throttles.ts';
 
-/** Password hashing is slow on purpose. Past these, a quick no beats a long queue. */
-const MAX_ACCOUNTS_WAITING = 256;
 const MAX_WAITING_PER_ACCOUNT = 64;
 
 const DAY_MS = 86_400_000;
@@ -26,16 +24,19 @@ export interface Guess {
 export class Throttle {
   readonly #store: ThrottleStore;
   readonly #limits: Settings['throttle'];
+  /** Password hashing is slow on purpose. Past this many accounts, a quick no beats a long queue. */
+  readonly #atOnce: number;
   readonly #queues = new Map<string, { last: Promise<unknown>; length: number }>();
 
-  constructor(store: ThrottleStore, limits: Settings['throttle']) {
+  constructor(store: ThrottleStore, limits: Settings['throttle'], atOnce = 256) {
+    this.#atOnce = atOnce;
     this.#store = store;
     this.#limits = limits;
   }
 
   /** The try is counted first and given back on success, so parallel guesses gain nothing. */
   guess<T>(guess: Guess, check: () => Promise<T>): Promise<T> {
-    return this.#inTurn(guess.login, async () => {
+    return this.#inTurn(guess, async () => {
       const allowances = this.#allowancesFor(guess);
       await requireAllowance(this.#store, allowances, 'There have been too many tries.');
       const result = await check();
@@ -64,12 +65,12 @@ export class Throttle {
   }
 
   /** One account's tries run in turn, or right answers still being checked would use it up. */
-  async #inTurn<T>(login: string, work: () => Promise<T>): Promise<T> {
+  async #inTurn<T>({ login, known }: Guess, work: () => Promise<T>): Promise<T> {
     const queue = this.#queues.get(login) ?? { last: Promise.resolve(), length: 0 };
+    // Strangers can fill only half the room, so that second factors are still checked.
+    const room = known ? 2 * this.#atOnce : this.#atOnce;
     const full =
-      queue.length === 0
-        ? this.#queues.size >= MAX_ACCOUNTS_WAITING
-        : queue.length >= MAX_WAITING_PER_ACCOUNT;
+      queue.length === 0 ? this.#queues.size >= room : queue.length >= MAX_WAITING_PER_ACCOUNT;
     if (full) throw new Refusal('busy');
 
     const turn = queue.last.then(work, work);

@@ -1,7 +1,6 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.ts';
 import type { UserInfoSettings } from '../config/userinfo.ts';
-import { UserInfoClient } from './client/client.ts';
 import { loadCommand } from './client/transports/command.ts';
 import { loadHttps } from './client/transports/https.ts';
 import { loadRemctl } from './client/transports/remctl.ts';
@@ -15,6 +14,7 @@ export async function loadUserInfoService(
   const settings = config.userinfo;
   if (!settings) return undefined;
   const transport = await loadTransport(settings, config);
+  const { UserInfoClient } = await import('./client/client.ts');
   return (log) => new UserInfoClient(transport, settings.maxCalls, log);
 }
 

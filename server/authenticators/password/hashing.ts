@@ -1,5 +1,7 @@
+import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
+import { Limiter } from '../program/limiter.ts';
 
 export const PASSWORD_LENGTH = { min: 8, max: 1024 } as const;
 
@@ -14,26 +16,22 @@ export async function hashPassword(password: string): Promise<string> {
   if (password.length < min || password.length > max) {
     throw new Error(`A password has ${min} to ${max} characters.`);
   }
-  return inTurn(() => hash(normalise(password), COST));
+  return lanes.run(() => hash(normalise(password), COST));
 }
 
 export function matchesHash(password: string, passwordHash: string): Promise<boolean> {
-  return inTurn(() => verify(passwordHash, normalise(password)));
+  return lanes.run(() => verify(passwordHash, normalise(password)));
+}
+
+/** It costs as much to check as a real hash, and nothing to make. No password matches it. */
+export function decoyHash(): string {
+  const random = (bytes: number): string => randomBytes(bytes).toString('base64').replace(/=/g, '');
+  const { memoryCost, timeCost, parallelism } = COST;
+  return `$argon2id$v=19$m=${memoryCost},t=${timeCost},p=${parallelism}$${random(16)}$${random(32)}`;
 }
 
 /** Hashing leaves one core to the checks that sites are waiting for, and one thread to files. */
 const LANES = Math.min(3, Math.max(1, availableParallelism() - 1));
-const waiting: (() => void)[] = [];
-let running = 0;
 
-async function inTurn<T>(work: () => Promise<T>): Promise<T> {
-  if (running < LANES) running++;
-  else await new Promise<void>((resolve) => waiting.push(resolve));
-  try {
-    return await work();
-  } finally {
-    const next = waiting.shift();
-    if (next) next();
-    else running--;
-  }
-}
+/** Guesses meet `limits.guessesAtOnce` first. This bounds them and all the rest together. */
+const lanes = new Limiter(LANES, 60_000, 2048);

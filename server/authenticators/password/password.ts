@@ -1,7 +1,6 @@
 import type { PasswordSettings } from '../../config/authenticators.ts';
-import { newToken } from '../../tokens.ts';
 import type { Authenticator } from '../authenticator.ts';
-import { hashPassword, matchesHash } from './hashing.ts';
+import { decoyHash, matchesHash } from './hashing.ts';
 
 /** A password whose hash is in our own store: a member's, or a guest's. */
 export async function passwordAuthenticator(
@@ -10,7 +9,7 @@ export async function passwordAuthenticator(
 ): Promise<Authenticator> {
   const worth = { factors: settings.grants, loa: settings.loa };
   // Checked where there is no real hash, so that an unknown name takes as long as a known one.
-  const decoy = await hashPassword(newToken());
+  const decoy = decoyHash();
 
   return {
     method: forGuests ? 'guest' : 'password',

@@ -1,14 +1,14 @@
 import { Refusal } from '../../refusal.ts';
 
-const MAX_WAITING = 256;
-
 /** Caps the work that strangers can start at once. The rest wait their turn, but not for long. */
 export class Limiter {
   #free: number;
   readonly #patience: number;
+  readonly #maxWaiting: number;
   readonly #waiting = new Set<() => void>();
 
-  constructor(concurrency: number, patience: number) {
+  constructor(concurrency: number, patience: number, maxWaiting = 256) {
+    this.#maxWaiting = maxWaiting;
     this.#free = concurrency;
     this.#patience = patience;
   }
@@ -26,7 +26,7 @@ export class Limiter {
   }
 
   #turn(): Promise<void> {
-    if (this.#waiting.size >= MAX_WAITING) throw new Refusal('busy');
+    if (this.#waiting.size >= this.#maxWaiting) throw new Refusal('busy');
     return new Promise((resolve, reject) => {
       const proceed = (): void => {
         clearTimeout(deadline);
