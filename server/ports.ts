@@ -5,6 +5,7 @@ import type { LineServer } from './gateways/line-server.ts';
 import { isVerifyRequest } from './gateways/verify-route.ts';
 import type { Generation, Lasting } from './generation.ts';
 import { startHttpServer } from './http/http-server.ts';
+import { Pacer } from './limits/pacer.ts';
 import type { Address } from './listen.ts';
 import { answerProbe, type Readiness } from './monitoring/health.ts';
 
@@ -46,14 +47,19 @@ export const PORTS: Record<string, Kind> = {
 
 async function openWeb(listen: Address, parts: PortParts): Promise<Port> {
   const { current, readiness, doorkeeper, log } = parts;
+  const pacer = new Pacer();
   const server = await startHttpServer({
     listen,
     log,
     tls: current().resources.tls,
     admit: (socket) => doorkeeper.admit(socket),
     answer(request, response) {
-      if (isVerifyRequest(request)) current().verify(request, response);
-      else if (!answerProbe(request, response, readiness)) current().pages(request, response);
+      if (isVerifyRequest(request)) {
+        pacer.noteCheck();
+        current().verify(request, response);
+      } else if (!answerProbe(request, response, readiness)) {
+        pacer.run(() => request.socket.destroyed || current().pages(request, response));
+      }
     },
   });
   return { ...server, renew: ({ resources: { tls } }) => tls && server.renew(tls) };
