@@ -65,6 +65,7 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
     ...organisation,
     ...{ folder, loginPort, site, store, clock, logged, otpauth, seed, post, stop },
     url: config.url,
+    server: () => server,
     visitor: (headers = {}) => new Visitor(headers),
     /** All that the server has written down. */
     kept() {
