@@ -1,6 +1,6 @@
 /** The file that `tapgate init` writes. JSON strings are YAML, so any name stays one value. */
 export function configTemplate({ name, url }: { name: string; url: string }): string {
-  return `# Tapgate's server. After an edit, run "tapgate config check" and restart it.
+  return `# Tapgate's server. After an edit, run "tapgate config check" and send it SIGHUP.
 # Relative paths start from the folder of this file.
 version: 1
 
@@ -24,6 +24,9 @@ trustedProxies: [127.0.0.1, "::1"]
 database: tapgate.db
 # Encrypts the OTP seeds in the database. Back it up, but apart from the database.
 keyFile: tapgate.key
+
+# Prometheus metrics, on a port of their own.
+# metrics: { listen: { host: 127.0.0.1, port: 9464 } }
 
 sessions:
   idle: 2h       # without a request to any site
