@@ -15,6 +15,8 @@ export interface Applicant {
   requirement: Requirement;
   forAccount: boolean;
   deviceCookie?: string | undefined;
+  /** The caller needs no offers for someone who is allowed in, which spares looking them up. */
+  offersIfLacking?: boolean;
   known?: { account: Account; proofs: readonly Proof[]; occasion: Occasion; info: UserInfo };
 }
 
@@ -44,6 +46,18 @@ export async function assess(
   const setting = { requirement, deviceCookie, info };
 
   const offers: OfferedOption[] = [];
+  let subject: Assessment['subject'] = {
+    user: account && identityOf(account, proofs),
+    proofs,
+    occasion,
+    offers,
+    suffix: parts.server.factorSuffix,
+  };
+  if (applicant.offersIfLacking && account && !forAccount) {
+    const decision = decide(requirement, subject, now);
+    if (decision.kind === 'allow') return { requirement, subject, decision };
+  }
+
   for (const one of parts.authenticators.filter((each) => servesAccount(each, account))) {
     for (const option of await one.offers(account, setting)) {
       const loa = Math.min(option.loa, info?.maxLoa ?? Infinity);
@@ -56,13 +70,6 @@ export async function assess(
     }
   }
 
-  let subject: Assessment['subject'] = {
-    user: account && identityOf(account, proofs),
-    proofs,
-    occasion,
-    offers,
-    suffix: parts.server.factorSuffix,
-  };
   if (account && forAccount) {
     const change = await forAccountChange(account, subject, setting, parts);
     [requirement, subject] = [both(requirement, change.requirement), change.subject];

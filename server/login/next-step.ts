@@ -9,7 +9,7 @@ import type { Sessions } from '../sessions/sessions.ts';
 import { occasionFor } from '../sessions/with-step.ts';
 import { type ConsultParts, consult } from '../userinfo/consult.ts';
 import type { SafeHtml, UserInfo } from '../userinfo/service.ts';
-import { type Assessment, type AssessParts, assess } from './assess.ts';
+import { type Applicant, type Assessment, type AssessParts, assess } from './assess.ts';
 import { type Exit, type ExitParts, exitTo } from './exits.ts';
 import { promptFor } from './prompt.ts';
 import type { LoginRequest } from './request.ts';
@@ -54,7 +54,7 @@ export class LoginGuide {
 
   async next(visit: Visit): Promise<NextStep> {
     const { authenticators, clock, looks, server } = this.#parts;
-    const { info, ...assessment } = await this.#consider(visit);
+    const { info, ...assessment } = await this.#consider(visit, { offersIfLacking: true });
     const { decision, requirement, subject } = assessment;
     if (info?.rejection) {
       return {
@@ -94,10 +94,13 @@ export class LoginGuide {
     }
   }
 
-  async #consider(visit: Visit): Promise<Assessment & { info?: UserInfo }> {
+  async #consider(
+    visit: Visit,
+    options: Pick<Applicant, 'offersIfLacking'> = {},
+  ): Promise<Assessment & { info?: UserInfo }> {
     const { login, request, deviceCookie } = visit;
     const { requirement, forAccount, destination } = request;
-    const applicant = { requirement, forAccount, deviceCookie };
+    const applicant = { requirement, forAccount, deviceCookie, ...options };
     if (!login) return assess(applicant, this.#parts, this.#parts.clock());
 
     const { session, info } = await consult(login, visit, this.#parts);

@@ -3,6 +3,7 @@ import type { FactorSet } from '../../protocol/factors.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import type { ChangeFeed } from './changes.ts';
+import { prepared } from './prepared.ts';
 import type { Database, Tables } from './tables.ts';
 
 /** What an administrator has laid down for one user, whatever the site. */
@@ -31,6 +32,10 @@ export interface Account extends Membership {
   /** Random multifactor has picked this user, who has yet to pass it. */
   mustUseMultifactor: boolean;
 }
+
+const byLogin = prepared((db, login: string) =>
+  db.selectFrom('accounts').selectAll().where('login', '=', login),
+);
 
 export class AccountStore {
   readonly #db: Database;
@@ -66,8 +71,7 @@ export class AccountStore {
   }
 
   async find(login: string): Promise<Account | undefined> {
-    const query = this.#db.selectFrom('accounts').selectAll().where('login', '=', login);
-    const row = await query.executeTakeFirst();
+    const [row] = (await byLogin(this.#db, login)).rows;
     return row && toAccount(row);
   }
 

@@ -3,6 +3,7 @@ import type { Occasion, Proof, Strength } from '../../protocol/proofs.ts';
 import type { Identity } from '../../protocol/requirement.ts';
 import type { Clock } from '../clock.ts';
 import { identityOf, membershipIn } from './accounts.ts';
+import { prepared } from './prepared.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database } from './tables.ts';
 
@@ -32,6 +33,43 @@ export interface LiveEntry extends Entry {
 /** A browser holds one cookie for a site, but tabs that open together each bring their own. */
 const MAX_PER_SITE = 32;
 
+const insert = prepared(
+  (
+    db,
+    sessionId: string,
+    ...values: [hash: string, origin: string, occasion: string, ceiling: string, at: number]
+  ) =>
+    db
+      .insertInto('entries')
+      .columns(['session_id', 'cookie_hash', 'origin', 'occasion', 'ceiling', 'created_at'])
+      .expression(({ selectFrom, val }) =>
+        selectFrom('sessions')
+          .select(['id', ...values.map((value, place) => val(value).as(`value${place}`))])
+          .where('id', '=', sessionId)
+          .forKeyShare(),
+      ),
+);
+
+const byCookie = prepared((db, hash: string) =>
+  db
+    .selectFrom('entries')
+    .innerJoin('sessions', 'sessions.id', 'entries.session_id')
+    .innerJoin('accounts', 'accounts.login', 'sessions.login')
+    .select(['session_id', 'origin', 'occasion', 'ceiling'])
+    .select(['proofs', 'address', 'last_seen_at', 'expires_at', 'accounts.login'])
+    .select(['group_names', 'outside_groups', 'guest'])
+    .where('entries.cookie_hash', '=', hash)
+    .where('disabled', '=', 0),
+);
+
+const newestFirst = prepared((db, sessionId: string, origin: string) =>
+  db
+    .selectFrom('entries')
+    .select('cookie_hash')
+    .where((where) => where.and({ session_id: sessionId, origin }))
+    .orderBy('created_at', 'desc'),
+);
+
 export class EntryStore {
   readonly #db: Database;
   readonly #clock: Clock;
@@ -43,38 +81,24 @@ export class EntryStore {
 
   /** False if the session has ended meanwhile. */
   async add(cookieHash: string, entry: Entry): Promise<boolean> {
-    const { numInsertedOrUpdatedRows } = await this.#db
-      .insertInto('entries')
-      .columns(['session_id', 'cookie_hash', 'origin', 'occasion', 'ceiling', 'created_at'])
-      .expression(({ selectFrom, val }) =>
-        selectFrom('sessions')
-          .select([
-            'id',
-            val(cookieHash).as('cookie_hash'),
-            val(entry.origin).as('origin'),
-            val(JSON.stringify(entry.occasion)).as('occasion'),
-            val(JSON.stringify({ ...entry.ceiling, terms: entry.terms })).as('ceiling'),
-            val(this.#clock()).as('created_at'),
-          ])
-          .where('id', '=', entry.sessionId)
-          .forKeyShare(),
-      )
-      .executeTakeFirstOrThrow();
+    const { sessionId, origin } = entry;
+    const occasion = JSON.stringify(entry.occasion);
+    const ceiling = JSON.stringify({ ...entry.ceiling, terms: entry.terms });
+    const added = await insert(
+      this.#db,
+      sessionId,
+      cookieHash,
+      origin,
+      occasion,
+      ceiling,
+      this.#clock(),
+    );
     await this.#prune(entry);
-    return numInsertedOrUpdatedRows === 1n;
+    return added.numAffectedRows === 1n;
   }
 
   async find(cookieHash: string): Promise<LiveEntry | undefined> {
-    const row = await this.#db
-      .selectFrom('entries')
-      .innerJoin('sessions', 'sessions.id', 'entries.session_id')
-      .innerJoin('accounts', 'accounts.login', 'sessions.login')
-      .select(['session_id', 'origin', 'occasion', 'ceiling'])
-      .select(['proofs', 'address', 'last_seen_at', 'expires_at', 'accounts.login'])
-      .select(['group_names', 'outside_groups', 'guest'])
-      .where('entries.cookie_hash', '=', cookieHash)
-      .where('disabled', '=', 0)
-      .executeTakeFirst();
+    const [row] = (await byCookie(this.#db, cookieHash)).rows;
     if (!row) return undefined;
     const { terms, ...ceiling } = JSON.parse(row.ceiling);
     const proofs = await readProofs(this.#db, row.proofs);
@@ -93,17 +117,9 @@ export class EntryStore {
   }
 
   async #prune({ sessionId, origin }: Entry): Promise<void> {
-    const ours = { session_id: sessionId, origin };
-    await this.#db
-      .deleteFrom('entries')
-      .where((where) => where.and(ours))
-      .where('cookie_hash', 'not in', ({ selectFrom }) =>
-        selectFrom('entries')
-          .select('cookie_hash')
-          .where((where) => where.and(ours))
-          .orderBy('created_at', 'desc')
-          .limit(MAX_PER_SITE),
-      )
-      .execute();
+    const { rows } = await newestFirst(this.#db, sessionId, origin);
+    const surplus = rows.slice(MAX_PER_SITE).map((row) => row.cookie_hash);
+    if (surplus.length === 0) return;
+    await this.#db.deleteFrom('entries').where('cookie_hash', 'in', surplus).execute();
   }
 }

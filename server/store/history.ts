@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.ts';
+import { insertRow, prepared } from './prepared.ts';
 import type { Database } from './tables.ts';
 
 const KEEP_MS = 90 * 86_400_000;
@@ -13,6 +14,15 @@ export interface LoginEvent {
   origin: string | undefined;
 }
 
+const newest = prepared((db, login: string, limit: number) =>
+  db
+    .selectFrom('login_history')
+    .select(['at', 'method', 'succeeded', 'address', 'origin'])
+    .where('login', '=', login)
+    .orderBy('at', 'desc')
+    .limit(limit),
+);
+
 export class HistoryStore {
   readonly #db: Database;
   readonly #clock: Clock;
@@ -24,21 +34,14 @@ export class HistoryStore {
 
   async add(login: string, event: Omit<LoginEvent, 'at'>): Promise<void> {
     const at = this.#clock();
-    await this.#db
-      .insertInto('login_history')
-      .values({ ...event, login, at, succeeded: Number(event.succeeded), expires_at: at + KEEP_MS })
-      .execute();
+    const { method, address, origin = null } = event;
+    const row = { login, at, method, address, origin, succeeded: Number(event.succeeded) };
+    await insertRow(this.#db, 'login_history', { ...row, expires_at: at + KEEP_MS });
   }
 
   /** The newest first. */
   async of(login: string, limit: number): Promise<LoginEvent[]> {
-    const rows = await this.#db
-      .selectFrom('login_history')
-      .select(['at', 'method', 'succeeded', 'address', 'origin'])
-      .where('login', '=', login)
-      .orderBy('at', 'desc')
-      .limit(limit)
-      .execute();
+    const { rows } = await newest(this.#db, login, limit);
     return rows.map((row) => ({
       ...row,
       succeeded: row.succeeded !== 0,

@@ -1,5 +1,6 @@
 import type { Clock } from '../clock.ts';
 import { hashToken, newToken } from '../tokens.ts';
+import { insertRow, prepared } from './prepared.ts';
 import type { Database } from './tables.ts';
 
 /** Short-lived values that one random code names, and that can be taken once. */
@@ -8,6 +9,27 @@ export interface OneTimeValues<T> {
   /** Destroys the value. Of simultaneous callers, one gets it. */
   take(code: string): Promise<T | undefined>;
 }
+
+const mark = prepared((db, hash: string, purpose: string, until: number) =>
+  db
+    .insertInto('one_time_values')
+    .values({ hash, purpose, content: '', expires_at: until })
+    .onConflict((conflict) => conflict.doNothing()),
+);
+
+const find = prepared((db, hash: string, purpose: string) =>
+  db
+    .selectFrom('one_time_values')
+    .select('hash')
+    .where((where) => where.and({ hash, purpose })),
+);
+
+const remove = prepared((db, hash: string, purpose: string) =>
+  db
+    .deleteFrom('one_time_values')
+    .where((where) => where.and({ hash, purpose }))
+    .returningAll(),
+);
 
 export class OneTimeStore {
   readonly #db: Database;
@@ -20,21 +42,11 @@ export class OneTimeStore {
 
   /** Marks a value that we do not store as used. Of simultaneous callers, one gets true. */
   async spend(purpose: string, value: string, until: number): Promise<boolean> {
-    const { numInsertedOrUpdatedRows } = await this.#db
-      .insertInto('one_time_values')
-      .values({ hash: hashToken(value), purpose, content: '', expires_at: until })
-      .onConflict((conflict) => conflict.doNothing())
-      .executeTakeFirstOrThrow();
-    return numInsertedOrUpdatedRows === 1n;
+    return (await mark(this.#db, hashToken(value), purpose, until)).numAffectedRows === 1n;
   }
 
   async isSpent(purpose: string, value: string): Promise<boolean> {
-    const row = await this.#db
-      .selectFrom('one_time_values')
-      .select('hash')
-      .where((where) => where.and({ hash: hashToken(value), purpose }))
-      .executeTakeFirst();
-    return row !== undefined;
+    return (await find(this.#db, hashToken(value), purpose)).rows.length > 0;
   }
 
   /** Sets the one answer that `name` will take, in place of any earlier one. */
@@ -61,26 +73,15 @@ export class OneTimeStore {
   /** A code that was issued for one purpose is unknown to every other. */
   of<T>(purpose: string, lifetime: number): OneTimeValues<T> {
     const [db, clock] = [this.#db, this.#clock];
-    const named = (code: string): { hash: string; purpose: string } => ({
-      hash: hashToken(code),
-      purpose,
-    });
     return {
       async issue(content) {
         const code = newToken();
         const row = { content: JSON.stringify(content), expires_at: clock() + lifetime };
-        await db
-          .insertInto('one_time_values')
-          .values({ ...named(code), ...row })
-          .execute();
+        await insertRow(db, 'one_time_values', { hash: hashToken(code), purpose, ...row });
         return code;
       },
       async take(code) {
-        const row = await db
-          .deleteFrom('one_time_values')
-          .where((where) => where.and(named(code)))
-          .returningAll()
-          .executeTakeFirst();
+        const [row] = (await remove(db, hashToken(code), purpose)).rows;
         return row && row.expires_at > clock() ? JSON.parse(row.content) : undefined;
       },
     };

@@ -1,7 +1,8 @@
-import type { Insertable, Selectable } from 'kysely';
+import type { Selectable } from 'kysely';
 import type { Occasion, Proof } from '../../protocol/proofs.ts';
 import type { SafeHtml } from '../userinfo/service.ts';
 import type { ChangeFeed } from './changes.ts';
+import { insertRow, prepared } from './prepared.ts';
 import { readProofs } from './stored-proofs.ts';
 import type { Database, Tables } from './tables.ts';
 
@@ -38,6 +39,18 @@ export interface Session {
   expiresAt: number;
 }
 
+const byCookie = prepared((db, hash: string) =>
+  db.selectFrom('sessions').selectAll().where('cookie_hash', '=', hash),
+);
+
+const spendFresh = prepared((db, hash: string) =>
+  db
+    .updateTable('sessions')
+    .set({ fresh: null })
+    .where('cookie_hash', '=', hash)
+    .where('fresh', 'is not', null),
+);
+
 export class SessionStore {
   readonly #db: Database;
   readonly #changes: ChangeFeed;
@@ -48,12 +61,11 @@ export class SessionStore {
   }
 
   async add(session: Session): Promise<void> {
-    await this.#db.insertInto('sessions').values(toRow(session)).execute();
+    await insertRow(this.#db, 'sessions', toRow(session));
   }
 
   async find(cookieHash: string): Promise<Session | undefined> {
-    const query = this.#db.selectFrom('sessions').selectAll().where('cookie_hash', '=', cookieHash);
-    const row = await query.executeTakeFirst();
+    const [row] = (await byCookie(this.#db, cookieHash)).rows;
     return row && toSession(this.#db, row);
   }
 
@@ -83,13 +95,7 @@ export class SessionStore {
 
   /** Of simultaneous callers, one gets true. */
   async spendFreshFactors(session: Session): Promise<boolean> {
-    const { numUpdatedRows } = await this.#db
-      .updateTable('sessions')
-      .set({ fresh: null })
-      .where('cookie_hash', '=', session.cookieHash)
-      .where('fresh', 'is not', null)
-      .executeTakeFirstOrThrow();
-    return numUpdatedRows === 1n;
+    return (await spendFresh(this.#db, session.cookieHash)).numAffectedRows === 1n;
   }
 
   /** Writes its proofs and its service's state, unless another request has replaced it. */
@@ -145,7 +151,7 @@ export class SessionStore {
   }
 }
 
-function toRow(session: Session): Insertable<Tables['sessions']> {
+function toRow(session: Session): Omit<Tables['sessions'], 'strikes'> {
   return {
     id: session.id,
     cookie_hash: session.cookieHash,

@@ -3,6 +3,7 @@ import type { Clock } from '../clock.ts';
 import type { Revocable } from '../pki/revocation.ts';
 import { type Withdrawn, withdrawCard } from './card-withdrawal.ts';
 import type { ChangeFeed } from './changes.ts';
+import { prepared } from './prepared.ts';
 import type { Database, Tables } from './tables.ts';
 
 /** An authority's card on which a session or a remembered device may still rest. */
@@ -17,6 +18,41 @@ export interface UsedCard {
 export type CardKey = Pick<UsedCard, 'login' | 'fingerprint'>;
 
 const COLUMNS = ['login', 'fingerprint', 'chain', 'certificate'] as const;
+
+const upsert = prepared(
+  (
+    db,
+    login: string,
+    fingerprint: string,
+    chain: string,
+    certificate: string,
+    ...[usedAt, checkAt, until]: [number, number, number]
+  ) =>
+    db
+      .insertInto('used_cards')
+      .values({
+        login,
+        fingerprint,
+        chain,
+        certificate,
+        first_used_at: usedAt,
+        check_at: checkAt,
+        expires_at: until,
+      })
+      .onConflict((conflict) =>
+        conflict.columns(['login', 'fingerprint']).doUpdateSet((eb) => {
+          const keptIf = (column: 'check_at' | 'expires_at', is: '<' | '>') => {
+            const [old, next] = [eb.ref(`used_cards.${column}`), eb.ref(`excluded.${column}`)];
+            return eb.case().when(old, is, next).then(old).else(next).end();
+          };
+          return {
+            chain,
+            check_at: keptIf('check_at', '<'),
+            expires_at: keptIf('expires_at', '>'),
+          };
+        }),
+      ),
+);
 
 export class UsedCardStore {
   readonly #db: Database;
@@ -33,24 +69,8 @@ export class UsedCardStore {
   async note(card: UsedCard, times: Record<'usedAt' | 'checkAt' | 'until', number>): Promise<void> {
     const { login, fingerprint, chain } = card;
     const { usedAt, checkAt, until } = times;
-    const row = { login, fingerprint, chain, certificate: JSON.stringify(card.certificate) };
-    await this.#db
-      .insertInto('used_cards')
-      .values({ ...row, first_used_at: usedAt, check_at: checkAt, expires_at: until })
-      .onConflict((conflict) =>
-        conflict.columns(['login', 'fingerprint']).doUpdateSet((eb) => {
-          const keptIf = (column: 'check_at' | 'expires_at', is: '<' | '>') => {
-            const [old, next] = [eb.ref(`used_cards.${column}`), eb.ref(`excluded.${column}`)];
-            return eb.case().when(old, is, next).then(old).else(next).end();
-          };
-          return {
-            chain,
-            check_at: keptIf('check_at', '<'),
-            expires_at: keptIf('expires_at', '>'),
-          };
-        }),
-      )
-      .execute();
+    const certificate = JSON.stringify(card.certificate);
+    await upsert(this.#db, login, fingerprint, chain, certificate, usedAt, checkAt, until);
   }
 
   /** The next cards in the order of their keys. It includes those that only await the sweep. */

@@ -1,4 +1,5 @@
 import { type FileHandle, open } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
 
 /**
  * Flushes SQLite's write-ahead log, which is what makes a commit durable. SQLite's own flush would
@@ -19,7 +20,9 @@ export class Journal {
   /** A flush that is under way may have missed the caller's commit, so it waits for the next. */
   flush(): Promise<void> {
     if (!this.#next) {
-      this.#next = this.#last.then(() => {
+      this.#next = this.#last.then(async () => {
+        // The other requests of this turn of the event loop get to join.
+        await setImmediate();
         this.#next = undefined;
         return this.#sync();
       });
