@@ -5,9 +5,9 @@ export default defineConfig(({ mode }) => ({
     setupFiles: ['test/support/seed.ts'],
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000 } },
-    ...(mode === 'bench'
+    ...(mode === 'bench' || mode === 'faults'
       ? {
-          include: ['test/bench/*.bench.ts'],
+          include: [`test/${mode}/*.${mode}.ts`],
           testTimeout: 600_000,
           maxWorkers: 1,
           disableConsoleIntercept: true,

@@ -21,6 +21,17 @@ export const PASSWORD = 'correct horse battery';
 /** Runs every campus on PostgreSQL, which takes too long to do by default. */
 const ON_POSTGRES = process.env.TAPGATE_TEST_DATABASE === 'postgres';
 
+export function cardEvidence({ certificate, privateKey }, origin, nonce) {
+  const message = loginMessage(origin, Buffer.from(nonce, 'base64'));
+  const signature = sign('sha256', message, { key: privateKey, dsaEncoding: 'ieee-p1363' });
+  return {
+    kind: 'card',
+    certificate: certificate.raw.toString('base64'),
+    algorithm: 'ES256',
+    signature: signature.toString('base64'),
+  };
+}
+
 /**
  * The demo's organisation, with its real server and sample sites, for the length of one test. The
  * users are `demo` and `other`. `settings` is given the ports, and replaces top-level keys.
@@ -97,16 +108,9 @@ export async function startCampus(settings = (_ports) => ({}), { keep = false } 
     },
 
     /** What an agent would send for a challenge, with a P-256 key held in memory. */
-    async evidence(challenge, { certificate, privateKey }, origin = config.url) {
+    async evidence(challenge, credential, origin = config.url) {
       const { nonce } = await post(SERVER_PATHS.challenge, { challenge });
-      const message = loginMessage(origin, Buffer.from(nonce, 'base64'));
-      const signature = sign('sha256', message, { key: privateKey, dsaEncoding: 'ieee-p1363' });
-      return {
-        kind: 'card',
-        certificate: certificate.raw.toString('base64'),
-        algorithm: 'ES256',
-        signature: signature.toString('base64'),
-      };
+      return cardEvidence(credential, origin, nonce);
     },
 
     async prove(challenge, credential, origin = config.url) {
