@@ -35,7 +35,6 @@ export async function loadResources(config: Config, cards?: TrustLoading): Promi
   return {
     sealer,
     tls: config.tls && (await loadKeyPair(config, config.tls, ['tls'])),
-    cardTrust: card && (await loadCardTrust(config, card, cards)),
     carriers: await loadCarriers(config),
     campus: await loadCampusAuthenticators(config, sealer),
     userinfo: await loadUserInfoService(config),
@@ -45,6 +44,8 @@ export async function loadResources(config: Config, cards?: TrustLoading): Promi
     cosignDaemon: await loadCosignDaemon(config),
     refreshUserFiles: await loadUserFiles(config),
     looks: await loadLooks(config),
+    // Last, so that no later fault leaves its background work running.
+    cardTrust: card && (await loadCardTrust(config, card, cards)),
   };
 }
 
