@@ -1,6 +1,7 @@
 import { createHash, type KeyObject, X509Certificate } from 'node:crypto';
 import * as asn1js from 'asn1js';
 import * as pkijs from 'pkijs';
+import { messageOf } from '../../protocol/text.ts';
 import { CertificateError } from './certificate-error.ts';
 import { constructed, Der, primitive, TAG } from './der.ts';
 import { type DistinguishedName, isSameDn, readName } from './distinguished-name.ts';
@@ -93,9 +94,18 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
 
 /** Every certificate in a PEM, DER or PKCS#7 file. There is at least one. */
 export function readCertificates(file: Uint8Array): Certificate[] {
-  return readObjects(file, 'certificate', PEM_LABELS)
-    .flatMap((der) => decoding(DAMAGED, () => unbundle(der)))
-    .map(parseCertificate);
+  const ders = readObjects(file, 'certificate', PEM_LABELS).flatMap((der) =>
+    decoding(DAMAGED, () => unbundle(der)),
+  );
+  return ders.map((der, index) => {
+    try {
+      return parseCertificate(der);
+    } catch (cause) {
+      if (ders.length === 1) throw cause;
+      const which = `Certificate ${index + 1} of ${ders.length}`;
+      throw new CertificateError(`${which}: ${messageOf(cause)}`, { cause });
+    }
+  });
 }
 
 /** A CA's certificate to itself, as when it changes keys. It need not be self-signed. */

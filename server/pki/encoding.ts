@@ -21,6 +21,12 @@ export function* findObjects(file: Uint8Array, noun: string, labels: string[]): 
   }
   if (objects.length > 0) return objects;
 
+  // EST servers and some Windows tools leave out the first and last lines.
+  const bare = /^[\s\ufffd]*MI[A-Za-z0-9+/]{40}/.test(text.toString('utf8', 0, 100));
+  if (bare && blocks.length === 0) {
+    return [yield* decodeBlock({ label: '', body: text.subarray(text.indexOf('MI')) })];
+  }
+
   if (text.length < 1024 && text.toString().trim() === '') {
     throw new CertificateError('The file is empty.');
   }

@@ -31,6 +31,7 @@ const card = await issueCertificate(root, {
   notAfter: new Date('2060-01-01'),
 });
 const der = card.certificate.raw;
+const rootCrl = await issueCrl(root);
 
 async function issue(options: Partial<CertificateOptions>) {
   const { certificate } = await issueCertificate(root, { name: 'Ada', ...options });
@@ -102,6 +103,18 @@ describe('readCertificates', () => {
     expect(readCertificates(file).map((each) => each.der)).toEqual([der, root.certificate.raw]);
   });
 
+  test.for(['utf8', 'utf16le'])('reads Base64 without its first and last lines, in %s', (code) => {
+    const file = Buffer.from(`\ufeff${der.toString('base64')}\r\n`, code);
+    expect(readCertificates(file).map((each) => each.der)).toEqual([der]);
+  });
+
+  test('reads a bundle whose lengths are indefinite, as streaming tools write it', () => {
+    const hex = (text: string) => Buffer.from(text, 'hex');
+    const start = hex('308006092a864886f70d010702a08030800201013100300b06092a864886f70d010701a080');
+    const file = Buffer.concat([start, der, root.certificate.raw, hex('00003100000000000000')]);
+    expect(readCertificates(file).map((each) => each.der)).toEqual([der, root.certificate.raw]);
+  });
+
   test('reads DER', () => {
     expect(readCertificates(der).map((each) => each.der)).toEqual([der]);
   });
@@ -114,6 +127,11 @@ describe('readCertificates', () => {
     ['a last block cut short', `${card.certificate}${root.certificate}`.slice(0, -40), /cut short/],
     ['a first block cut short', `${card.certificate}${root.certificate}`.slice(40), /cut short/],
     ['a quoted block', pem.replaceAll('\n', '\n> '), /not Base64/],
+    [
+      'one bad block of two',
+      `${card.certificate}${rootCrl}`.replaceAll('X509 CRL', 'CERTIFICATE'),
+      /Certificate 2 of 2: .*damaged/,
+    ],
     ['half a DER file', der.subarray(0, 200), /damaged/],
   ])('names the cause for %s', ([, file, cause]) => {
     expect(() => readCertificates(Buffer.from(file))).toThrow(cause);

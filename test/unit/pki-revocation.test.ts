@@ -15,6 +15,7 @@ import {
 } from '../../demo/pki.ts';
 import { parseCertificate } from '../../server/pki/certificate.ts';
 import { CrlFiles } from '../../server/pki/crl-files.ts';
+import { RevocationChecker } from '../../server/pki/revocation-checker.ts';
 import { SerialIndex } from '../../server/pki/serials.ts';
 import { TrustStore } from '../../server/pki/trust-store.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -41,7 +42,7 @@ function save(content: string | Uint8Array) {
 
 const load = (...paths: string[]) => CrlFiles.load(paths, [root, ca, nextCa].map(parse));
 
-async function outcome(revocation: CrlFiles) {
+async function outcome(revocation: CrlFiles | RevocationChecker) {
   const intermediates = [ca, nextCa].map(parse);
   const store = new TrustStore({ roots: [parse(root)], intermediates, revocation });
   const verdict = await store.validate(parse(card), Date.now());
@@ -101,6 +102,16 @@ describe('status', () => {
   test('one current list that names the card outweighs one that does not', async () => {
     const lists = [await issueCrl(ca), await issueCrl(ca, { revoked: [card] })];
     expect(await outcomeWith(rootCrl, ...lists)).toBe('revoked');
+  });
+
+  test.for([
+    [1, 'revocation-unknown'],
+    [3, 'valid'],
+  ])('with %i days of grace, a list two days stale gives %s', async ([grace, expected]) => {
+    const files = await load(save(rootCrl), save(await issueCrl(ca, stale)));
+    expect(await outcome(new RevocationChecker({ files, grace: grace * 86_400_000 }))).toBe(
+      expected,
+    );
   });
 
   test('a file may be DER, or PEM with several lists', async () => {
@@ -179,6 +190,26 @@ describe('loading', () => {
   });
 });
 
+describe('a large file at start', () => {
+  const padding = '\n'.repeat(9 * 2 ** 20);
+  const defer = (...contents: string[]) =>
+    CrlFiles.load(contents.map(save), [root, ca].map(parse), { deferLarge: true });
+
+  test('is left for later, but no card is cleared before it is read', async () => {
+    const large = (await issueCrl(ca, { revoked: [card] })) + padding;
+    const files = await defer(rootCrl, await issueCrl(ca), large);
+    expect(files.crls).toHaveLength(2);
+    expect(await outcome(files)).toBe('revoked');
+  });
+
+  test('that is bad is reported afterwards, while a small one stops the start', async () => {
+    const files = await defer(rootCrl, `<html>${padding}`);
+    expect(await outcome(files)).toBe('revocation-unknown');
+    expect(await files.refresh()).toEqual([expect.stringContaining('holds no CRL')]);
+    await expect(defer('<html>')).rejects.toThrow('holds no CRL');
+  });
+});
+
 describe('refresh', () => {
   async function loaded(options: CrlOptions) {
     const path = save(await issueCrl(ca, options));
@@ -197,6 +228,12 @@ describe('refresh', () => {
     writeFileSync(path, await issueCrl(ca, { thisUpdate: days(-3) }));
     expect(await files.refresh()).toEqual([expect.stringContaining(`${path}: The CRL is older`)]);
     expect(await outcome(files)).toBe('revoked');
+  });
+
+  test('a reload does not take an older list either', async () => {
+    const { path, files: previous } = await loaded({ revoked: [card] });
+    writeFileSync(path, await issueCrl(ca, { thisUpdate: days(-3) }));
+    await expect(CrlFiles.load([path], [parse(ca)], { previous })).rejects.toThrow('older');
   });
 
   test('orders lists of the same second by their numbers', async () => {

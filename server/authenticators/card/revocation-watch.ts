@@ -5,6 +5,8 @@ import type { CardTrust } from './trust.ts';
 import { UsedCards, type UsedCardsStore } from './used-cards.ts';
 
 const PAGE = 200;
+/** Enough for withdrawals to share a write to disk, and few enough to leave logins a connection. */
+const AT_ONCE = 4;
 /** A round stops after this long and the next goes on from there, so a shutdown never waits long. */
 const ROUND_MS = 800;
 /** Longer than a login that began before a reload can take to finish under the old lists. */
@@ -61,7 +63,10 @@ export class RevocationWatch {
   async #scanPage(cards: UsedCards): Promise<void> {
     if (!this.#scan) return;
     const page = await this.#store.usedCards.page(this.#scan.after, PAGE);
-    for (const card of page) await cards.review(card, 'at-hand');
+    for (let first = 0; first < page.length; first += AT_ONCE) {
+      const some = page.slice(first, first + AT_ONCE);
+      await Promise.all(some.map((card) => cards.review(card, 'at-hand')));
+    }
     this.#scan = page.length === PAGE ? { after: page.at(-1) } : undefined;
   }
 }

@@ -49,7 +49,10 @@ export async function loadCardTrust(
   const read = (file: string, setting: SettingPath): Promise<Certificate[]> =>
     config.using(setting, async () => {
       const certificates = readCertificates(await readFile(config.resolve(file)));
-      const stray = certificates.find((certificate) => !certificate.isAuthority);
+      const kept = certificates.filter(({ isAuthority }) => isAuthority);
+      // An agency's bundle may also hold its responders' certificates, which can issue nothing.
+      if (setting.includes('intermediates') && kept.length > 0) return kept;
+      const stray = certificates.find(({ isAuthority }) => !isAuthority);
       if (stray) throw new Error(`${stray.subject} is not a certificate authority. Remove it.`);
       return certificates;
     });
