@@ -46,8 +46,8 @@ export class FetchCache<T extends { nextUpdate: number }> {
     return this.#slots.get(key)?.value;
   }
 
-  values(): T[] {
-    return [...this.#slots.values()].flatMap(({ value }) => value ?? []);
+  keptFresh(): T[] {
+    return [...this.#renewed].flatMap((key) => this.peek(key) ?? []);
   }
 
   /** Fetches if that is due or `force` is set. Resolves once no fetch of this key is under way. */

@@ -112,7 +112,7 @@ export class RevocationChecker implements RevocationSource {
   }
 
   figures(): RevocationFigures {
-    const fetched = this.#points?.cache.values() ?? [];
+    const fetched = this.#points?.cache.keptFresh() ?? [];
     const crls = [...this.files.crls, ...fetched.map(({ crl }) => crl)];
     const earliest = crls.reduce((time, { nextUpdate }) => Math.min(time, nextUpdate), Infinity);
     return {
