@@ -66,6 +66,21 @@ export function createMetrics(parts: PortParts): Registry {
     'When each of the server’s own certificates expires.',
     () => expiriesIn(current()),
   );
+  const revocation = () => current().resources.cardTrust?.revocation?.figures();
+  gauge(
+    'crl_next_update_timestamp_seconds',
+    'When the first CRL in use runs out.',
+    () => (revocation()?.earliestNextUpdate ?? Infinity) / 1000,
+  );
+  gauge(
+    'revocation_sources_down',
+    'CRL and OCSP addresses that last failed to answer.',
+    () => revocation()?.unreachableAddresses ?? 0,
+  );
+  family(Counter, ['revocation_total', 'what'], 'Fetches, and uses of the grace period.', () => {
+    const { fetchesSucceeded = 0, fetchesFailed = 0, gracesGiven = 0 } = revocation() ?? {};
+    return { fetched: fetchesSucceeded, failed: fetchesFailed, grace: gracesGiven };
+  });
   countAnswers(parts, registry);
   countEvents(parts, registry);
   return registry;

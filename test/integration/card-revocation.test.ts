@@ -8,6 +8,7 @@ import { openStore } from '../../server/store/store.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { DAY, MINUTE, startFactorCampus } from '../support/factors.ts';
 import { opensslCa, publish } from '../support/openssl-ca.ts';
+import { startOperated } from '../support/operated.ts';
 import { describeOnBothDatabases } from '../support/postgres.ts';
 
 async function startWithCards(edit?) {
@@ -131,6 +132,26 @@ describeWith({ openssl: findProgram('openssl') }, 'with "online"', () => {
       await expect.poll(() => campus.opens(visitor, 'payroll')).toBe(false);
     },
   );
+
+  test('a reload keeps what was fetched, and the metrics tell of it', async () => {
+    const campus = await startOperated();
+    await campus.reload(({ authenticators }) =>
+      Object.assign(authenticators.card, { crls: ['root.crl'], online: { use: ['crl'] } }),
+    );
+    const nextUpdate = Math.floor(Date.now() / 1000) + 3600;
+    const crl = await opensslCa(campus.issuer).crl({ nextUpdate: nextUpdate * 1000 });
+    const web = await publish({ '/ca/crl': () => crl });
+    const card = await campus.issueCard('demo', { extensions: web.pointers('ca') });
+    for (const visitor of [campus.visitor(), campus.visitor()]) {
+      expect(await campus.reload()).toMatchObject({ kind: 'applied' });
+      await visitor.go(campus.site('payroll'));
+      await campus.tap(visitor, card);
+    }
+    expect(web.asked).toEqual(['/ca/crl']);
+    const { body } = await campus.scrape();
+    expect(body).toContain(`tapgate_crl_next_update_timestamp_seconds ${nextUpdate}\n`);
+    expect(body).toContain('tapgate_revocation_total{what="fetched"} 1\n');
+  });
 });
 
 describeOnBothDatabases('cards in use', (newDatabase) => {
