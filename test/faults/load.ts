@@ -7,7 +7,7 @@ import { Journeys, PROPAGATION_MS } from './journeys.ts';
 import { Ledger } from './ledger.ts';
 
 const [USERS_AT_ONCE, CHECKERS] = [6, 4];
-const THINK_MS = 60;
+const THINK_MS = 150;
 
 /** A logout comes this many logins after its own, so that faults fall between the two. */
 const LOGOUT_LAG = 20;

@@ -1,6 +1,5 @@
 import { chmodSync, copyFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { keyCommands } from '../../cli/key-commands.ts';
@@ -11,9 +10,10 @@ import { newSeed, seedInBase32 } from '../../server/authenticators/otp/new-token
 import { TokenKeeper } from '../../server/authenticators/otp/token-keeper.ts';
 import { resealAll } from '../../server/keys/reseal.ts';
 import { switchKey } from '../../server/keys/rotation.ts';
-import { loadSealer } from '../../server/resources.ts';
+import { databaseLocation, loadSealer } from '../../server/resources.ts';
 import { newKeyFile, Sealer } from '../../server/sealer.ts';
 import { startServer } from '../../server/server.ts';
+import { openBackend } from '../../server/store/location.ts';
 import { inProcess } from '../support/commands.ts';
 import { startFactorCampus } from '../support/factors.ts';
 import { tapgate } from '../support/processes.ts';
@@ -201,7 +201,11 @@ test('a server with the wrong key says so, and a lost key can be abandoned', asy
     expect((await cli('key', 'add')).stdout).toContain('The file is new');
     await expect(startServer(config)).rejects.toThrow(wrong);
     // As in a database from before keys were recorded.
-    new Sqlite(join(campus.folder, 'tapgate.db')).exec('delete from keys').close();
+    const backend = await openBackend(databaseLocation(config), Date.now);
+    await backend.db
+      .deleteFrom('keys')
+      .execute()
+      .finally(() => backend.close());
     await expect(startServer(config)).rejects.toThrow(wrong);
     expect(await abandon()).toMatchObject({ code: 1, stderr: expect.stringContaining('(2)') });
     expect((await abandon('--delete-secrets')).stdout).toContain('deleted: 2');
