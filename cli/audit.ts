@@ -7,6 +7,7 @@ import { loadConfig } from '../server/config/config.ts';
 import { openDatabase } from '../server/resources.ts';
 import { parseSearch, type Search, type SearchOptions } from './audit-search.ts';
 import type { ConfigOption } from './conventions.ts';
+import { existingDatabase } from './db.ts';
 
 type Options = ConfigOption & SearchOptions & { format: keyof typeof FORMATS; output?: string };
 
@@ -20,6 +21,8 @@ export async function audit(options: Options, command: Command): Promise<void> {
   }
   const { network, ...filter } = search;
   const format = FORMATS[options.format];
+  // Opening a mistyped path would make an empty log, in which nothing seems to have happened.
+  await existingDatabase(config);
   const store = await openDatabase(config, Date.now);
   let found = 0;
 

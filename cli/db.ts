@@ -112,7 +112,7 @@ export async function copy(options: Options & { to: string }): Promise<void> {
 }
 
 /** Opening a mistyped path would make an empty database. */
-function existingDatabase(config: Config): Promise<string> {
+export function existingDatabase(config: Config): Promise<string> {
   const location = databaseLocation(config);
   return config.using(['database'], () => {
     if (!isPostgresUrl(location)) requireFile(location);

@@ -87,12 +87,13 @@ export class Lifecycle {
   }
 
   async #reload(read: () => Config): Promise<Reload> {
-    const { tally, log } = this.#lasting;
+    const { store, tally, log } = this.#lasting;
     let next: Generation;
     try {
       next = await this.#prepare(read());
     } catch (error) {
       const faults = messageOf(error).split('\n');
+      store.audit.refused({ event: 'admin', method: 'reload' });
       tally.reloads.refused++;
       tally.lastReloadRefused = true;
       log.error({ faults }, 'could not reload: the old configuration stays in force');
@@ -119,6 +120,11 @@ export class Lifecycle {
     try {
       await config.using(['keyFile'], () => agreeOnKey(resources.sealer, this.#lasting.store));
       const next = await createGeneration(config, resources, this.#lasting);
+      await this.#lasting.store.audit.record({
+        event: 'admin',
+        outcome: 'success',
+        method: 'reload',
+      });
       if (this.#closing) throw new Error('The server is stopping.');
       return next;
     } catch (error) {

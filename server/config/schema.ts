@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { isPostgresUrl } from '../store/location.ts';
+import { audit } from './audit.ts';
 import { authenticators } from './authenticators.ts';
 import { branding } from './branding.ts';
 import { cosign } from './cosign.ts';
@@ -60,9 +61,7 @@ export const configSchema = value
         secondFactorPerDay: count.default(50),
       })
       .prefault({}),
-    audit: value
-      .section({ retention: value.duration.prefault('400d'), log: value.flag.default(false) })
-      .prefault({}),
+    audit,
     limits,
     metrics,
     shutdown,

@@ -32,6 +32,9 @@ sessions:
   idle: 2h       # without a request to any site
   lifetime: 12h  # however busy
 
+audit:
+  retention: 400d  # how long "tapgate audit" can look back
+
 # What each way of logging in is worth: its factors, and its level of assurance.
 authenticators:
   password:

@@ -7,6 +7,7 @@ import { PASSWORD } from '../support/campus.ts';
 import { connectAs, fetchTicket, logIn, newCookie, registerBrowser } from '../support/cosign.ts';
 import { foreignCard, startFactorCampus } from '../support/factors.ts';
 import { startLegacyCampus } from '../support/legacy-campus.ts';
+import { startOperated } from '../support/operated.ts';
 
 const IP = '192.0.2.7';
 
@@ -198,10 +199,11 @@ test('what cannot be recorded is refused and leaves no access behind, but a logo
   expect(await campus.opens(leaving, 'wiki')).toBe(false);
 });
 
-test('the server saves refusals as it runs', async () => {
-  const campus = await startFactorCampus();
-  await campus.visitor().go(`${campus.url}/login/complete?code=nonsense`);
+test('a running server records its reloads, and saves its refusals unasked', async () => {
+  const campus = await startOperated();
+  await campus.reload();
+  await campus.reload((settings) => (settings.audit = { retention: 'for ever' }));
   await expect
-    .poll(() => recordsIn(campus.store), { timeout: 10_000 })
-    .toMatchObject([{ reason: 'code-gone', details: { route: '/login/complete' } }]);
+    .poll(async () => (await recordsIn(campus.store)).map(gist))
+    .toEqual(['admin success - reload', 'admin refused - reload']);
 });

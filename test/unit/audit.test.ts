@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { FOLDING, Folder } from '../../server/audit/folder.ts';
 import { FORMATS } from '../../server/audit/formats.ts';
+import { audit as settings } from '../../server/config/audit.ts';
 import { Refusal } from '../../server/refusal.ts';
 import { openStore } from '../../server/store/store.ts';
 import { gist, recordsIn } from '../support/audit.ts';
@@ -119,6 +120,10 @@ describe('a flood of refusals', () => {
     await folder.save(async () => folder.add(WRONG, 0));
     expect(await saved(folder)).toMatchObject([{ count: 2 }]);
   });
+});
+
+test('a retention of minutes, meant as months, is refused', () => {
+  expect(() => settings.parse({ retention: '6m' })).toThrow('Six months is 183d');
 });
 
 test('whatever a record holds stays text in a terminal, a spreadsheet and JSON lines', () => {
