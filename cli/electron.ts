@@ -24,8 +24,13 @@ export function findElectron(env: NodeJS.ProcessEnv): string | undefined {
 }
 
 /** Chromium refuses to sandbox itself for root, and then to start. Nobody else loses the sandbox. */
+export function sandboxArguments(): string[] {
+  return process.getuid?.() === 0 ? ['--no-sandbox'] : [];
+}
+
+/** That zygote only forks a GPU process, which the agent lacks. It starts before any script runs. */
 export function electronArguments(): string[] {
-  return [...(process.getuid?.() === 0 ? ['--no-sandbox'] : []), installation.root];
+  return [...sandboxArguments(), '--no-unsandboxed-zygote', installation.root];
 }
 
 export interface AgentProcess {

@@ -7,6 +7,7 @@ import { app, Menu } from 'electron';
 import { messageOf } from '../../protocol/text.ts';
 import { agentFolder } from '../settings.ts';
 import { Shell } from './shell.ts';
+import { trimChromium } from './trim.ts';
 
 const linkIn = (args: string[]): string | undefined => args.find((arg) => /^tapgate:/i.test(arg));
 
@@ -47,7 +48,7 @@ async function start(): Promise<Shell> {
 
 // The single-instance lock lives in this folder, so each agent folder has an agent of its own.
 app.setPath('userData', join(agentFolder(), 'electron'));
-app.disableHardwareAcceleration();
+trimChromium(app);
 
 if (app.requestSingleInstanceLock()) {
   const started = start();
