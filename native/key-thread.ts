@@ -1,19 +1,8 @@
 import { once } from 'node:events';
-import { type MessagePort, Worker } from 'node:worker_threads';
-import { openKeyFile, signWithKeyFile } from './keys/key-file.ts';
+import { Worker } from 'node:worker_threads';
+import type { Job, JobArgument, JobName, JobResult } from './key-jobs.ts';
 import type { Outcome } from './messages.ts';
-import { readTokens } from './pkcs11/read-tokens.ts';
-import { signWithToken } from './pkcs11/sign.ts';
-import { outcomeOf, Problem } from './problem.ts';
-
-const implementations = { readTokens, signWithToken, openKeyFile, signWithKeyFile };
-
-type JobName = keyof typeof implementations;
-type JobArgument<K extends JobName> = Parameters<(typeof implementations)[K]>[0];
-type JobResult<K extends JobName> = Awaited<ReturnType<(typeof implementations)[K]>>;
-type Job<K extends JobName = JobName> = { name: K; argument: JobArgument<K> };
-
-const jobs: { [K in JobName]: (argument: JobArgument<K>) => Promise<unknown> } = implementations;
+import { Problem } from './problem.ts';
 
 /**
  * Runs what can block, one job at a time. pkcs11js has no asynchronous login, and a PIN pad holds
@@ -32,9 +21,4 @@ export class KeyThread {
     if (outcome.kind === 'result') return outcome.result;
     throw new Problem(outcome.problem.code, outcome.problem.message);
   }
-}
-
-export function serveKeyJobs(port: MessagePort): void {
-  const run = <K extends JobName>(job: Job<K>) => jobs[job.name](job.argument);
-  port.on('message', async (job: Job) => port.postMessage(await outcomeOf(() => run(job))));
 }

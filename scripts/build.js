@@ -29,7 +29,7 @@ const targets = {
     external,
   },
   filter: { ...forNode, entryPoints: ['filter/index.ts'], outdir: 'dist/filter' },
-  host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native' },
+  host: { ...forNode, entryPoints: ['native/host.ts'], outdir: 'dist/native', splitting: true },
   launcher: { ...forNode, entryPoints: ['server/launcher/main.ts'], outdir: 'dist/launcher' },
   electron: {
     platform: 'node',

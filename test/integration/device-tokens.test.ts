@@ -1,5 +1,5 @@
-import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { createSoftToken, findSoftHsm } from '../../demo/card/softhsm.ts';
 import { type Credential, createAuthority, issueCertificate } from '../../demo/pki.ts';
@@ -159,13 +159,13 @@ describeWith({ SoftHSM: softHsm, cc: findProgram('cc') }, 'PKCS#11 tokens', () =
 
   function hostInstalledWith(...addons: string[]) {
     const folder = scratchFolder();
-    const script = join(folder, 'host.mjs');
-    copyFileSync(HOST_SCRIPT, script);
+    cpSync(dirname(HOST_SCRIPT), folder, { recursive: true });
+    writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
     mkdirSync(join(folder, 'node_modules'));
     for (const name of ['asn1js', 'pkijs', ...addons]) {
       symlinkSync(resolve('node_modules', name), join(folder, 'node_modules', name));
     }
-    return script;
+    return join(folder, 'host.js');
   }
 
   test('a host with only pkcs11js takes a typed PIN, and explains a PIN pad', async () => {
