@@ -121,6 +121,22 @@ const POSTGRESQL = {
   brew: 'postgresql',
 };
 
+/** @type {Need[]} */
+const BENCH = [
+  { present: program('wrk'), apt: 'wrk', brew: 'wrk' },
+  { present: program('xdotool'), ...onLinux('xdotool') },
+  { present: file('/usr/lib/uwsgi/plugins/psgi_plugin.so'), apt: 'uwsgi-plugin-psgi' },
+  {
+    present: file('/usr/share/lemonldap-ng/llng-server/llng-server.psgi'),
+    apt: 'liblemonldap-ng-handler-perl',
+  },
+  // LemonLDAP::NG only recommends its fast cookie parser, and a fair comparison needs it.
+  {
+    present: () => spawnSync('perl', ['-MCookie::Baker::XS', '-e1']).status === 0,
+    apt: 'libcookie-baker-xs-perl',
+  },
+];
+
 /**
  * Debian keeps the server's programs off the path, in a folder for each version.
  * @returns {string | undefined}
@@ -142,7 +158,6 @@ export function needsFor(purpose) {
   if (purpose === 'start') {
     return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...devices, ...WINDOW] : devices;
   }
-  const wrk = { present: program('wrk'), apt: 'wrk', brew: 'wrk' };
-  const own = purpose === 'test' ? [...PEERS, ...CAMPUS] : [wrk];
+  const own = purpose === 'test' ? [...PEERS, ...CAMPUS] : BENCH;
   return [...devices, ...WINDOW, ...WHOLE_PATH, POSTGRESQL, ...own];
 }

@@ -16,7 +16,8 @@ export const CADDY = findProgram('caddy');
 /** As on a real campus, most hosts share the login server's domain. The wiki does not. */
 const hostOf = (name) => `${name}.${name === 'wiki' ? 'elsewhere' : 'campus'}.localhost`;
 const HOSTS = SAMPLE_SITES.map(({ id }) => hostOf(id));
-const example = (name) => readFileSync(new URL(`../../examples/${name}`, import.meta.url), 'utf8');
+export const example = (name) =>
+  readFileSync(new URL(`../../examples/${name}`, import.meta.url), 'utf8');
 
 /** A certificate for the login server and the sample sites, and the CA to trust for it. */
 export async function writeTlsFiles(folder) {
@@ -32,6 +33,17 @@ export async function writeTlsFiles(folder) {
   return join(folder, 'web-ca.pem');
 }
 
+/** One nginx process, with all its files in `folder`, and `servers` in its http block. */
+export function startNginx(folder, servers) {
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (kind) => `${kind}_temp_path ${folder};`,
+  );
+  const http = ['access_log off;', ...temporary, servers].join('\n');
+  const config = `daemon off; master_process off; pid nginx.pid; events {} http { ${http} }`;
+  writeFileSync(join(folder, 'nginx.conf'), config);
+  return start(NGINX, ['-p', folder, '-e', 'stderr', '-c', 'nginx.conf']);
+}
+
 /** Each runs the shipped example, with only its names, ports and file paths changed. */
 const PROXIES = {
   nginx(folder, port, localise) {
@@ -41,13 +53,7 @@ const PROXIES = {
       .replace('login.example.edu', hostOf('login'))
       .split(/^(?=server \{)/m);
     const sites = HOSTS.map((host) => site.replace('app.example.edu', host));
-    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-      (kind) => `${kind}_temp_path ${folder};`,
-    );
-    const http = ['access_log off;', ...temporary, head, ...sites, login].join('\n');
-    const config = `daemon off; master_process off; pid nginx.pid; events {} http { ${http} }`;
-    writeFileSync(join(folder, 'nginx.conf'), config);
-    return start(NGINX, ['-p', folder, '-e', 'stderr', '-c', 'nginx.conf']);
+    return startNginx(folder, [head, ...sites, login].join('\n'));
   },
 
   caddy(folder, port, localise) {
