@@ -41,11 +41,11 @@ export function isCurrent({ thisUpdate, nextUpdate }: Finding, now: number, grac
 
 /** Only a current finding can clear. A stale one condemns, until a later one lifts the hold. */
 export function statusFrom(findings: Finding[], now: number): RevocationStatus {
-  const clearing = findings.filter((each) => !each.revoked && isCurrent(each, now));
+  const clearing = findings.filter((each) => !each.revoked && isCurrent(each, now, Infinity));
   const stands = (each: Finding) =>
     isCurrent(each, now) || clearing.every(({ thisUpdate }) => thisUpdate < each.thisUpdate);
   if (findings.some((each) => each.revoked && stands(each))) return 'revoked';
-  return clearing.length > 0 ? 'good' : 'unknown';
+  return clearing.some((each) => isCurrent(each, now)) ? 'good' : 'unknown';
 }
 
 /** A copy that is plain JSON, and keeps nothing else of the certificate alive. */

@@ -65,13 +65,14 @@ export class TrustStore {
     const paths = this.#chains.get(chain) ?? this.#chains.get(issuer) ?? [];
     // A CA's expired certificate drops off the CRL, and must not speak for its revoked successor.
     const inDate = paths.filter((path) => path.every(({ notAfter }) => now <= notAfter));
-    let revoked = false;
+    let isInDoubt = paths.length === 0;
     for (const path of inDate.length > 0 ? inDate : paths) {
-      const { status } = await this.#statusOf(leaf, path, now, inquiry);
-      if (status === 'good') return status;
-      revoked ||= status === 'revoked';
+      const { status, depth } = await this.#statusOf(leaf, path, now, inquiry);
+      if (status === 'good' || (status === 'revoked' && depth === 0)) return status;
+      // A CA's superseded certificate must not end sessions while its successor cannot be checked.
+      isInDoubt ||= status === 'unknown';
     }
-    return revoked ? 'revoked' : 'unknown';
+    return isInDoubt ? 'unknown' : 'revoked';
   }
 
   /** That authority, and every configured one that reaches a root through it. */
