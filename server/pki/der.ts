@@ -25,7 +25,8 @@ export const constructed = (number: number): number => 0xa0 | number;
 
 /** Numeric, Printable, Teletex, Videotex, IA5, Graphic, Visible, General and Character strings. */
 const BYTE_STRINGS = [0x12, 0x13, 0x14, 0x15, 0x16, 0x19, 0x1a, 0x1b, 0x1d];
-const MAX_OID_BYTES = 128;
+/** Of an OID, a time, or an integer whose value is wanted. */
+const MAX_SCALAR_BYTES = 128;
 const TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\.\d+)?Z$/;
 
 /**
@@ -112,7 +113,7 @@ export class Der {
 
   integer(): bigint {
     const { content } = this;
-    if (content.length === 0) malformed('integer');
+    if (content.length === 0 || content.length > MAX_SCALAR_BYTES) malformed('integer');
     return BigInt.asIntN(content.length * 8, BigInt(`0x${content.toString('hex')}`));
   }
 
@@ -125,7 +126,7 @@ export class Der {
   oid(): string {
     const arcs: bigint[] = [];
     let arc = 0n;
-    if (this.end - this.start > MAX_OID_BYTES) malformed('OID');
+    if (this.end - this.start > MAX_SCALAR_BYTES) malformed('OID');
     for (const byte of this.content) {
       if (arc === 0n && byte === 0x80) malformed('OID');
       arc = (arc << 7n) | BigInt(byte & 0x7f);
@@ -141,6 +142,7 @@ export class Der {
 
   /** In milliseconds since the epoch. */
   time(): number {
+    if (this.end - this.start > MAX_SCALAR_BYTES) malformed('time');
     let text = this.source.toString('latin1', this.start, this.end);
     if (this.tag === TAG.utcTime) text = (text < '50' ? '20' : '19') + text;
     else this.as(TAG.generalizedTime);

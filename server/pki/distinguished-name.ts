@@ -13,7 +13,11 @@ export interface Attribute {
 /** In the order of its encoding: the most general first. */
 export type DistinguishedName = Attribute[];
 
+/** A CRL's issuer is read before its signature is checked, and could be as long as the download. */
+const MAX_NAME_BYTES = 64 * 1024;
+
 export function readName(name: Der): DistinguishedName {
+  if (name.end - name.start > MAX_NAME_BYTES) throw new Error('The name is too long');
   return name
     .as(TAG.sequence)
     .list(TAG.set)

@@ -80,6 +80,8 @@ export class Downloads {
         if (wasStale) resolve(this.#ask(url, order, signal));
         else reject(error);
       });
+      // After status 101, Node closes the request with neither a response nor an error.
+      request.on('close', () => reject(new Error('the connection was closed')));
       request.end(body);
     });
   }

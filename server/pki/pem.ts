@@ -8,6 +8,8 @@ export interface Block {
 
 const MARKER = /^-----(BEGIN|END) ([^\r\n-]+)-----/;
 const MAX_MARKER_BYTES = 100;
+/** A download could otherwise hold millions, each taking more memory than it has bytes. */
+const MAX_BLOCKS = 20_000;
 
 /** PEM is ASCII, so without the zero bytes UTF-16 and UTF-32 read the same in either byte order. */
 export function* withoutZeros(file: Buffer): Work<Buffer> {
@@ -38,6 +40,9 @@ export function* findBlocks(text: Buffer): Work<Block[]> {
       blocks.push({ label, body: text.subarray(open.start, at) });
       open = undefined;
     } else throw cutShort();
+    if (blocks.length > MAX_BLOCKS) {
+      throw new CertificateError(`The file has more than ${MAX_BLOCKS} PEM blocks. Split it.`);
+    }
     at += marker.length - 1;
   }
   if (open) throw cutShort();
