@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { authorityId, type Certificate, CertificateError } from './certificate.ts';
-import { type Crl, findingsIn, isEarlier, OLDER_CRL, readCrls } from './crl.ts';
+import { type Crl, covers, findingsIn, isEarlier, OLDER_CRL, readCrls } from './crl.ts';
 import { isFetchable } from './downloads.ts';
 import { type Fetch, FetchCache } from './fetch-cache.ts';
 import { MAX_ADDRESSES_OF_A_KIND, type OnlineParts, type Place } from './online-source.ts';
-import { CLOCK_SKEW, type Revocable } from './revocation.ts';
+import { CLOCK_SKEW, type Revocable, revocableOf } from './revocation.ts';
 import { eachPiece, inSlices } from './slices.ts';
 
 interface Published {
@@ -56,7 +56,7 @@ export class DistributionPoints {
           return findingsIn(held ? [held.crl] : [], certificate, issuer);
         },
         update: (now) => {
-          const fetch = this.#fetcher(address, issuer);
+          const fetch = this.#fetcher(address, revocableOf(certificate), issuer);
           const pending = this.cache.update(key, now, fetch, { keepFresh: true });
           // A long download outlasts the login that began it, and serves the next.
           const patience = () => sleep(2 * this.#parts.timeout, undefined, { ref: false });
@@ -66,7 +66,7 @@ export class DistributionPoints {
     });
   }
 
-  #fetcher(address: string, issuer: Certificate): Fetch<Published> {
+  #fetcher(address: string, certificate: Revocable, issuer: Certificate): Fetch<Published> {
     const { health } = this.#parts;
     return (held, now) =>
       health.attempt(address, now, async () => {
@@ -76,6 +76,12 @@ export class DistributionPoints {
           throw new CertificateError("The CRL is dated in the future. Check both ends' clocks.");
         }
         if (held && isEarlier(crl, held.crl)) throw new CertificateError(OLDER_CRL);
+        if (!covers(crl, certificate, issuer)) {
+          const problem = 'The CRL does not cover a certificate that names this address.';
+          // Another of the authority's lists is just as well signed, and would wipe out this one.
+          if (held && covers(held.crl, certificate, issuer)) throw new CertificateError(problem);
+          health.report(address, now, problem);
+        }
         if (now > crl.nextUpdate) health.report(address, now, 'The CRL is out of date.');
         return published;
       });

@@ -9,6 +9,8 @@ export interface FetchCacheOptions<T> {
   /** The most that all values may weigh together. A slot without a value weighs something too. */
   capacity: number;
   weigh(value: T | undefined): number;
+  /** Such values are not dropped to make room, until they fill half of it. */
+  spare?(value: T): boolean;
   /** Hears of each fetched value once it can be read. */
   stored(value: T, replaced: T | undefined): void;
 }
@@ -44,6 +46,10 @@ export class FetchCache<T extends { nextUpdate: number }> {
 
   peek(key: string): T | undefined {
     return this.#slots.get(key)?.value;
+  }
+
+  values(): T[] {
+    return [...this.#slots.values()].flatMap(({ value }) => value ?? []);
   }
 
   keptFresh(): T[] {
@@ -124,11 +130,13 @@ export class FetchCache<T extends { nextUpdate: number }> {
 
   /** A tenth at a time, because finding a Map's first key is slow after many have been deleted. */
   #shrink(): void {
-    const { capacity } = this.#options;
+    const { capacity, spare, weigh } = this.#options;
     if (this.#weight <= capacity) return;
-    for (const key of this.#slots.keys()) {
+    let spared = 0;
+    for (const [key, { value }] of this.#slots) {
       if (this.#weight <= capacity * 0.9) return;
-      this.#drop(key);
+      if (value && spared < capacity / 2 && spare?.(value)) spared += weigh(value);
+      else this.#drop(key);
     }
   }
 

@@ -54,6 +54,8 @@ export class OcspSigners {
 function faultOf(delegate: Certificate, now: number): string | undefined {
   const { purposes, keyUsage, unknownCritical } = delegate.extensions;
   if (!purposes?.includes(OCSP_SIGNING)) return 'lacks the OCSPSigning purpose';
+  // Some sub-CAs list the purpose only to pass it on, and must not answer for their parent.
+  if (delegate.isAuthority) return 'belongs to an authority, not to a responder';
   if (!keyUsage.digitalSignature) return 'does not allow signatures';
   if (now < delegate.notBefore || now > delegate.notAfter) return 'has expired or is not valid yet';
   if (!delegate.scheme || !strongKindOf(delegate.publicKey)) return 'has a weak key or signature';

@@ -7,6 +7,8 @@ export interface Place {
   address: string;
   /** What it last said about the certificate, however long ago. */
   findings(): Finding[];
+  /** Whether its last word was that it does not know the certificate. */
+  disowns?(): boolean;
   /** Starts a fetch if one is due. Returns a bounded wait for it, if one is under way. */
   update(now: number, inquiry: Inquiry): (() => Promise<unknown>) | undefined;
 }

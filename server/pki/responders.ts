@@ -23,6 +23,8 @@ export class Responders {
     this.cache = new FetchCache<OcspAnswer>({
       ...LIMITS,
       refresh: parts.refresh,
+      // Once forgotten, a revocation could be undone by a replay or by grace.
+      spare: ({ status }) => status === 'revoked',
       stored(answer, replaced) {
         if (answer.status === 'revoked' && replaced?.status !== 'revoked') parts.changed();
       },
@@ -43,6 +45,7 @@ export class Responders {
           if (!answer || answer.status === 'unknown') return [];
           return [{ ...answer, revoked: answer.status === 'revoked' }];
         },
+        disowns: () => this.cache.peek(key)?.status === 'unknown',
         update: (now, inquiry) => {
           const fetch = this.#fetcher(address, revocableOf(certificate), issuer);
           const force = inquiry === 'recheck' && !isAuthority;
@@ -86,6 +89,9 @@ export class Responders {
     });
     return readOcspResponse(bytes, id, (signed, certificates) => {
       const delegate = this.#signers.require(signed, certificates, issuer, now);
+      if (delegate?.serial === certificate.serial) {
+        throw new CertificateError(`${delegate.subject} cannot answer for itself.`);
+      }
       if (delegate && this.#isRevoked(delegate, issuer, now)) {
         throw new CertificateError(`The certificate of ${delegate.subject} has been revoked.`);
       }

@@ -1,4 +1,5 @@
 import type { Certificate } from './certificate.ts';
+import { findingsIn } from './crl.ts';
 import type { CrlFiles } from './crl-files.ts';
 import { DistributionPoints } from './distribution-points.ts';
 import { Downloads } from './downloads.ts';
@@ -138,15 +139,18 @@ export class RevocationChecker implements RevocationSource {
     return this.#sources.flatMap((source) => source.placesOf(certificate, issuer));
   }
 
-  #atHand(certificate: Revocable, issuer: Certificate): Finding[] {
-    const fetched = this.#placesOf(certificate, issuer).flatMap((place) => place.findings());
-    return [...this.files.findingsOn(certificate, issuer), ...fetched];
+  /** A responder's certificate seldom names a distribution point, so every list is searched. */
+  #atHand(delegate: Revocable, issuer: Certificate): Finding[] {
+    const fetched = this.#points?.cache.values().map(({ crl }) => crl) ?? [];
+    const listing = fetched.filter(({ revoked }) => revoked.has(delegate.serial));
+    return [...this.files.findingsOn(delegate, issuer), ...findingsIn(listing, delegate, issuer)];
   }
 
   /** A good word ran out only lately, or every address has been down for only so long. */
   #isWithinGrace(findings: Finding[], places: Place[], now: number): boolean {
     const grace = this.#grace;
     if (grace === 0 || this.#closing.signal.aborted) return false;
+    if (places.some((place) => place.disowns?.())) return false;
     if (findings.some((finding) => isCurrent(finding, now, grace))) return true;
     const outages = places.map(({ address }) => this.#health.downSince(address));
     return outages.every((since) => since !== undefined) && now < Math.max(...outages) + grace;

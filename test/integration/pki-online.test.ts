@@ -1,8 +1,9 @@
 import 'reflect-metadata';
 import * as x509 from '@peculiar/x509';
 import fc from 'fast-check';
+import * as pkijs from 'pkijs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { createAuthority, issueCertificate } from '../../demo/pki.ts';
+import { createAuthority, issueCertificate, issueCrl } from '../../demo/pki.ts';
 import { CertificateError, parseCertificate } from '../../server/pki/certificate.ts';
 import { CrlFiles } from '../../server/pki/crl-files.ts';
 import { FetchCache } from '../../server/pki/fetch-cache.ts';
@@ -17,6 +18,7 @@ import { opensslCa, publish } from '../support/openssl-ca.ts';
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 const UNKNOWN = 'revocation-unknown';
+const UPGRADE = { connection: 'upgrade', upgrade: 'other' };
 const parse = ({ certificate }) => parseCertificate(certificate.raw);
 const root = await createAuthority({ name: 'Root' });
 const forOcsp = [new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.ocspSigning])];
@@ -99,6 +101,7 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
       ['too much', () => Buffer.alloc(2 ** 20 + 1), /larger than/],
       ['too much, unannounced', (response) => void response.write(Buffer.alloc(2 ** 21)), /larger/],
       ['a cut connection', (response) => void response.destroy(), /No answer came/],
+      ['a change of protocol', (response) => void response.writeHead(101, UPGRADE).end(), /No ans/],
     ])('%s refuses the login, and is reported', async ([, answer, problem]) => {
       const { web, outcome, refresh } = await setUp({ use: [kind] });
       web.routes[path] = (_, response) => answer(response);
@@ -170,6 +173,8 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
   describe('an OCSP answer', () => {
     const delegate = (issuer, options = {}) =>
       issueCertificate(issuer, { name: 'Responder', extensions: forOcsp, ...options });
+    const subAuthority = (parent) =>
+      createAuthority({ name: 'Sub', parent, keyUsage: ['digitalSignature'], extensions: forOcsp });
     const signedBy = (make) => async (pki) => ({ signer: await make(pki) });
     const lapsed = { notAfter: new Date(Date.now() - HOUR) };
 
@@ -194,6 +199,7 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
       ["in the CA's name", signedBy(() => createAuthority({ name: 'CA' })), /not signed by CN=CA/],
       ["from the root's delegate", signedBy(() => delegate(root)), /not signed by CN=CA/],
       ['from the card itself', signedBy(({ card }) => card), /lacks the OCSPSigning purpose/],
+      ['from a sub-CA', signedBy(({ ca }) => subAuthority(ca)), /belongs to an authority/],
       ['from an expired delegate', signedBy(({ ca }) => delegate(ca, lapsed)), /expired/],
       ['from a weak delegate', signedBy(({ ca }) => delegate(ca, { key: 'rsa-1024' })), /weak/],
       ['signed with SHA-1', () => ({ options: '-rmd sha1' }), /SHA-256 or stronger/],
@@ -205,11 +211,9 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
       expect(await refresh()).toMatch(problem);
     });
 
-    test('from a delegate that a CRL revokes is refused', async () => {
+    test('from a delegate on a fetched CRL is refused, though the delegate names none', async () => {
       const pki = await setUp({ use: ['ocsp', 'crl'] });
-      const signer = await delegate(pki.ca, {
-        extensions: [...forOcsp, pki.web.pointers('ca')[1]],
-      });
+      const signer = await delegate(pki.ca);
       pki.offices.ca.revoke(signer);
       pki.web.routes['/ca/ocsp'] = (request) => pki.offices.ca.ocsp(request, { signer });
       await pki.outcome(await pki.issue({ extensions: [pki.web.pointers('ca')[1]] }));
@@ -218,10 +222,23 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
     });
 
     test('that does not know the card is refused, even with grace', async () => {
-      const { web, ca, outcome, refresh } = await setUp({ grace: HOUR });
+      const { web, ca, outcome, refresh, advance } = await setUp({ grace: HOUR });
       const unlisted = await issueCertificate(ca, { name: 'X', extensions: web.pointers('ca') });
       expect(await outcome(unlisted)).toBe(UNKNOWN);
       expect(await refresh()).toMatch(/does not know the serial/);
+      web.stop();
+      advance(MINUTE);
+      expect([await outcome(unlisted), await outcome()]).toEqual([UNKNOWN, 'valid']);
+    });
+
+    test('from a delegate about itself is refused', async () => {
+      const { web, offices, issue, outcome, refresh } = await setUp();
+      const { clientAuth, ocspSigning } = x509.ExtendedKeyUsage;
+      const purposes = new x509.ExtendedKeyUsageExtension([clientAuth, ocspSigning]);
+      const signer = await issue({ extensions: [...web.pointers('ca'), purposes] });
+      web.routes['/ca/ocsp'] = (request) => offices.ca.ocsp(request, { signer });
+      expect(await outcome(signer)).toBe(UNKNOWN);
+      expect(await refresh()).toMatch(/cannot answer for itself/);
     });
 
     test.for([
@@ -296,6 +313,18 @@ describeWith({ openssl: findProgram('openssl') }, 'revocation over the network',
       expect(await pki.outcome()).toBe('revoked');
     });
 
+    test('is not displaced by a later one of another scope', async () => {
+      const pki = await setUp({ use: ['crl'], refresh: MINUTE });
+      pki.offices.ca.revoke(pki.card);
+      expect(await pki.outcome()).toBe('revoked');
+      const point = new pkijs.IssuingDistributionPoint({ onlyContainsCACerts: true }).toSchema();
+      const extensions = [new x509.Extension('2.5.29.28', true, point.toBER())];
+      pki.web.routes['/ca/crl'] = () => issueCrl(pki.ca, { thisUpdate: new Date(), extensions });
+      pki.advance(2 * MINUTE);
+      await expect.poll(pki.refresh).toMatch(/does not cover/);
+      expect(await pki.outcome()).toBe('revoked');
+    });
+
     test('is not sent again while its ETag holds', async () => {
       const { web, offices, outcome, refresh, advance, figures } = await setUp({ use: ['crl'] });
       const nextUpdate = Math.floor(Date.now() / 1000) * 1000 + 50 * MINUTE;
@@ -325,4 +354,15 @@ test('the cache keeps within its capacity, and keeps what is in use', async () =
     expect(cache.size).toBeLessThanOrEqual(10);
   }
   expect([cache.peek('0'), cache.peek('busy')]).toEqual([undefined, { nextUpdate: HOUR }]);
+});
+
+test('the cache spares what it is told to, up to half of its capacity', async () => {
+  const options = { refresh: HOUR, atOnce: 5, capacity: 10, weigh: () => 1, stored() {} };
+  const cache = new FetchCache({ ...options, spare: ({ revoked }) => revoked });
+  const learn = (key, revoked) => cache.update(key, 0, async () => ({ nextUpdate: HOUR, revoked }));
+  await learn('stolen', true);
+  for (let key = 0; key < 100; key++) await learn(String(key), key > 50);
+  await learn('new', false);
+  expect(cache.size).toBeLessThanOrEqual(10);
+  expect([cache.peek('stolen')?.revoked, cache.peek('new')?.revoked]).toEqual([true, false]);
 });
