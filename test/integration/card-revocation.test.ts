@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { issueCrl } from '../../demo/pki.ts';
 import { RevocationWatch } from '../../server/authenticators/card/revocation-watch.ts';
 import { loadCardTrust } from '../../server/authenticators/card/trust.ts';
+import { TrustStore } from '../../server/pki/trust-store.ts';
 import { openStore } from '../../server/store/store.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { DAY, MINUTE, startFactorCampus } from '../support/factors.ts';
@@ -98,6 +99,20 @@ test('a proof that was accepted just before the revocation completes no login', 
   await campus.restart(() => campus.list(card));
   expect((await campus.complete(visitor, receipt)).body).toMatch(/just been revoked/);
   expect(await campus.store.sessions.of('demo')).toEqual([]);
+});
+
+test('a round goes through the cards before it waits for any responder', async () => {
+  const steps = [];
+  const full = Array(200).fill({ login: 'ada', fingerprint: 'a', chain: 'ca', certificate: {} });
+  const usedCards = {
+    page: async () => (steps.push('page') < 3 ? full : []),
+    claimDue: async () => steps.push('ask') && [],
+    postpone: async () => {},
+  };
+  const store = new TrustStore({ roots: [], intermediates: [], revocation: 'unchecked' });
+  const trust = { store, revocation: { edition: 0 }, recheckEvery: MINUTE };
+  await new RevocationWatch({ usedCards }, Date.now).run(trust);
+  expect(steps).toEqual(['page', 'page', 'page', 'ask']);
 });
 
 describeWith({ openssl: findProgram('openssl') }, 'with "online"', () => {

@@ -45,7 +45,8 @@ export class RevocationWatch {
     do {
       this.#beginScanIfNeeded(trust.revocation.edition);
       await this.#scanPage(cards);
-      someDue &&= await cards.recheckDue();
+      // A slow responder may hold up a scan once a round, but not once a page.
+      if (!this.#scan || performance.now() >= deadline) someDue &&= await cards.recheckDue();
       await nextTurn();
     } while ((this.#scan || someDue) && performance.now() < deadline);
     return this.#scan !== undefined || someDue;
