@@ -13,11 +13,12 @@ import {
   issueCertificate,
   issueCrl,
 } from '../../demo/pki.ts';
+import { requireRegistrable } from '../../server/authenticators/card/own-cards.ts';
 import { parseCertificate } from '../../server/pki/certificate.ts';
 import { CrlFiles } from '../../server/pki/crl-files.ts';
 import { RevocationChecker } from '../../server/pki/revocation-checker.ts';
 import { SerialIndex } from '../../server/pki/serials.ts';
-import { TrustStore } from '../../server/pki/trust-store.ts';
+import { chainId, TrustStore } from '../../server/pki/trust-store.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const days = (count: number) => new Date(Date.now() + count * 86_400_000);
@@ -114,6 +115,33 @@ describe('status', () => {
     );
   });
 
+  test('a hold that was lifted does not return when the later list runs out', async () => {
+    const held = await issueCrl(ca, {
+      thisUpdate: days(-20),
+      nextUpdate: days(-9),
+      revoked: [card],
+    });
+    const lifted = await issueCrl(ca, stale);
+    const early = await issueCrl(ca, { thisUpdate: days(1) });
+    expect(await outcomeWith(rootCrl, held, lifted)).toBe('revocation-unknown');
+    expect(await outcomeWith(rootCrl, held, early)).toBe('revoked');
+  });
+
+  test("a card in use outlasts the revocation of just one of its CA's certificates", async () => {
+    const renewed = await createAuthority({ name: 'CA', parent: root, key: ca.privateKey });
+    const statusWith = async (...crls) => {
+      const revocation = await load(...crls.map(save));
+      const intermediates = [ca, renewed].map(parse);
+      const store = new TrustStore({ roots: [parse(root)], intermediates, revocation });
+      return store.statusSince(parse(card), chainId([ca, root].map(parse)), Date.now(), 'at-hand');
+    };
+    const superseded = await issueCrl(root, { revoked: [ca] });
+    expect(await statusWith(superseded)).toBe('unknown');
+    expect(await statusWith(superseded, await issueCrl(ca))).toBe('good');
+    expect(await statusWith(superseded, await issueCrl(ca, { revoked: [card] }))).toBe('revoked');
+    expect(await statusWith(await issueCrl(root, { revoked: [ca, renewed] }))).toBe('revoked');
+  });
+
   test('a file may be DER, or PEM with several lists', async () => {
     const caCrl = await issueCrl(ca);
     const der = new Uint8Array(x509.PemConverter.decodeFirst(caCrl));
@@ -171,6 +199,17 @@ describe('loading', () => {
       list.revokedCertificates?.[0]?.crlEntryExtensions?.extensions.push(critical),
     );
     await expect(load(path)).rejects.toThrow(/entry of the CRL has a critical extension/);
+  });
+
+  test('refuses an outsize name or pile of blocks before it builds anything of them', async () => {
+    const path = await altered((list) => {
+      const value = new asn1js.Utf8String({ value: 'x'.repeat(70_000) });
+      const typesAndValues = [new pkijs.AttributeTypeAndValue({ type: '2.5.4.3', value })];
+      list.issuer = new pkijs.RelativeDistinguishedNames({ typesAndValues });
+    });
+    await expect(load(path)).rejects.toThrow(/damaged/);
+    const pile = '-----BEGIN CRL-----\n-----END CRL-----\n'.repeat(20_001);
+    await expect(load(save(pile))).rejects.toThrow(/more than 20000 PEM blocks/);
   });
 
   test('refuses a list from an unknown issuer', async () => {
@@ -260,6 +299,13 @@ describe('refresh', () => {
     expect(await files.refresh()).toEqual([]);
     expect(await outcome(files)).toBe('revoked');
   });
+});
+
+test("a card cannot escape revocation by being registered, however its issuer's name is spelt", async () => {
+  const respelt = await createAuthority({ name: 'ca', key: ca.privateKey });
+  const issued = parse(await issueCertificate(respelt, { name: 'Ada' }));
+  const register = () => requireRegistrable(issued, { authorities: [parse(ca)] }, Date.now());
+  expect(register).toThrow(/authority that the server knows/);
 });
 
 test('the serial index holds exactly the serials that it was given', () => {

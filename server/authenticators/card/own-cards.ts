@@ -1,5 +1,6 @@
 import { printable } from '../../../protocol/text.ts';
 import type { Certificate } from '../../pki/certificate.ts';
+import { isSameDn } from '../../pki/distinguished-name.ts';
 import { namesOf } from '../../pki/names.ts';
 import { isLoginKey } from '../../pki/strength.ts';
 import { Refusal } from '../../refusal.ts';
@@ -32,8 +33,8 @@ export function requireRegistrable(
   return { fingerprint: certificate.fingerprint, label: printable(name).slice(0, 100) };
 }
 
-export function isFromKnownAuthority({ openssl }: Certificate, trust: CardTrust): boolean {
-  return trust.authorities.some((authority) => authority.openssl.subject === openssl.issuer);
+export function isFromKnownAuthority({ issuerName }: Certificate, trust: CardTrust): boolean {
+  return trust.authorities.some(({ subjectName }) => isSameDn(subjectName, issuerName));
 }
 
 export async function register(
