@@ -131,10 +131,18 @@ export class SessionStore {
       .execute();
   }
 
-  /** Its entries go with it, so every site is left at once. */
-  async remove({ id, login }: Pick<Session, 'id' | 'login'>): Promise<void> {
+  /**
+   * Its entries go with it, so every site is left at once. Since it was read, a step may have
+   * changed its cookie, or the withdrawal of a card its id.
+   */
+  async remove(session: Pick<Session, 'id' | 'login'> & { cookieHash?: string }): Promise<void> {
+    const { id, login, cookieHash } = session;
+    const names = cookieHash ? { id, cookie_hash: cookieHash } : { id };
     await this.#changes.about(login, (db) =>
-      db.deleteFrom('sessions').where('id', '=', id).execute(),
+      db
+        .deleteFrom('sessions')
+        .where((where) => where.or(names))
+        .execute(),
     );
   }
 

@@ -47,7 +47,9 @@ export class ThrottleStore {
           .execute();
       }
       // Another request may have taken the last try since the first look.
-      return this.#waitFor(db, allowances, now, 1);
+      const late = await this.#waitFor(db, allowances, now, 1);
+      if (late > 0) await new ThrottleStore(db, this.#clock).giveBack(allowances);
+      return late;
     });
   }
 

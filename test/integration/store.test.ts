@@ -1,9 +1,16 @@
 import { sql } from 'kysely';
 import { expect, onTestFinished, test } from 'vitest';
 import { openBackend } from '../../server/store/location.ts';
+import { SessionStore } from '../../server/store/sessions.ts';
 import { openStore } from '../../server/store/store.ts';
 import { SWEEP_BATCH } from '../../server/store/sweep.ts';
-import { describeOnBothDatabases } from '../support/postgres.ts';
+import { describeWith } from '../support/components.ts';
+import {
+  describeOnBothDatabases,
+  newPostgresDatabase,
+  POSTGRES,
+  query,
+} from '../support/postgres.ts';
 import { BROWSER, CEILING, LIMITS, step, storeFixture } from '../support/store.ts';
 
 const times = (count, work) => Promise.all(Array.from({ length: count }, (_, at) => work(at)));
@@ -78,6 +85,15 @@ describeOnBothDatabases('the store', (newDatabase) => {
     expect((await times(10, take)).filter((wait) => wait === 0)).toHaveLength(3);
   });
 
+  test('charges nothing for a try that it refuses in a rush', async () => {
+    const { store, either } = await fixture();
+    const allowances = [{ key: 'one address', limit: 3, window: 500 }];
+    const waits = await times(10, (at) => either(at).throttles.take(allowances));
+    for (const wait of waits) if (wait === 0) await store.throttles.giveBack(allowances);
+    const later = await times(3, (at) => either(at).throttles.take(allowances));
+    expect(later).toEqual([0, 0, 0]);
+  });
+
   test('counts each of several simultaneous strikes', async () => {
     const { enter, either } = await fixture();
     const { id } = await enter('demo');
@@ -103,6 +119,22 @@ describeOnBothDatabases('the store', (newDatabase) => {
       expect(await store.entries.find(`marked${round}`)).toBeUndefined();
       expect(await store.tickets.of(session.id)).toBeUndefined();
     }
+  });
+
+  test('a logout ends a session that loses a revoked card meanwhile', async () => {
+    const { store, other, sessions, enter } = await fixture();
+    const session = await enter('demo');
+    const account = await store.accounts.find('demo');
+    const login = await sessions.prove(
+      { ...BROWSER, login: { session, account } },
+      { ...step(account), method: 'card', factors: ['x'], card: 'f' },
+    );
+    const card = { login: 'demo', fingerprint: 'f', chain: 'c', certificate: {} };
+    await store.usedCards.note(card, { usedAt: 1, checkAt: 1, until: 5000 });
+
+    expect(await other.usedCards.withdraw(card)).toMatchObject({ sessionsWeakened: 1 });
+    await sessions.end(login.session);
+    expect(await sessions.find(login.cookie)).toBeUndefined();
   });
 
   test('a password that was reset while it was being checked starts no session', async () => {
@@ -146,5 +178,28 @@ describeOnBothDatabases('the store', (newDatabase) => {
     expect(await store.entries.find('early')).toBeUndefined();
     expect(await store.entries.find('late')).toBeDefined();
     expect(await (await rawAccess(location))('select * from one_time_values')).toEqual([]);
+  });
+});
+
+describeWith(POSTGRES, 'the store, on a PostgreSQL whose default is repeatable read', () => {
+  test('still ends a session that was added while a password reset waited', async () => {
+    const url = await newPostgresDatabase();
+    const name = new URL(url).pathname.slice(1);
+    await query(
+      url,
+      `alter database ${name} set default_transaction_isolation = 'repeatable read'`,
+    );
+    const { store, other, enter, sessions } = await storeFixture(url);
+    await enter('demo');
+
+    let reset;
+    await store.changes.about('demo', async (db) => {
+      await new SessionStore(db, store.changes).add(sessions.empty('demo'));
+      reset = other.accounts.setPassword('demo', 'new');
+      const waiting = 'select 1 from pg_locks where not granted';
+      await expect.poll(() => query(url, waiting)).toHaveLength(1);
+    });
+    await reset;
+    expect(await store.sessions.of('demo')).toEqual([]);
   });
 });

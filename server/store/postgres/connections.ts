@@ -12,6 +12,12 @@ const NAMED = { count: 500, length: 2000 };
 const DURABLE = `select set_config('synchronous_commit', 'on', false)
   where current_setting('synchronous_commit') = 'off'`;
 
+/**
+ * After waiting for a lock, a statement must see what its holder did. At a stricter level it would
+ * not, and a password reset could miss a session.
+ */
+const READ_COMMITTED = 'set session characteristics as transaction isolation level read committed';
+
 export function connectionSettings(url: string, timeout: number | undefined): pg.ClientConfig {
   const types = new pg.TypeOverrides();
   // Times and counters stay far below 2^53.
@@ -56,7 +62,7 @@ export function createPool(settings: pg.ClientConfig): PostgresPool {
       if (known) return known;
 
       const fresh = adapt(client.on('error', ignore), nameOf);
-      await fresh.query(DURABLE, []).catch((error) => {
+      await fresh.query(`${READ_COMMITTED}; ${DURABLE}`, []).catch((error) => {
         fresh.release();
         throw error;
       });
