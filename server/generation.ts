@@ -10,6 +10,7 @@ import { addressTest } from './http/addresses.ts';
 import { createApp } from './http/app.ts';
 import { Front } from './http/front.ts';
 import { RequestLimits } from './http/request-limits.ts';
+import type { KeyPair } from './key-pair.ts';
 import type { KeyWatch } from './keys/key-watch.ts';
 import type { Doorkeeper } from './limits/doorkeeper.ts';
 import type { Tally } from './monitoring/tally.ts';
@@ -41,6 +42,14 @@ export interface Generation {
   hubCookies: HubCookies | undefined;
   /** Gives its requests `patienceMs` to finish, then lets go of its resources. */
   retire(patienceMs: number): Promise<void>;
+}
+
+/** The server's own certificates, by setting. */
+export function keyPairsIn({ resources, cosign }: Generation): Map<string, KeyPair> {
+  const pairs = { tls: resources.tls, 'hub.tls': resources.hubTls, 'cosign.tls': cosign?.tls };
+  return new Map(
+    Object.entries(pairs).flatMap(([setting, pair]) => (pair ? [[setting, pair] as const] : [])),
+  );
 }
 
 export async function createGeneration(

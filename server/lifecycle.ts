@@ -6,7 +6,7 @@ import { createGeneration, type Generation, type Lasting } from './generation.ts
 import { agreeOnKey } from './keys/agreement.ts';
 import type { Readiness } from './monitoring/health.ts';
 import { PORTS, type Port } from './ports.ts';
-import { fixedSettings, needingRestart, type Reload } from './reload.ts';
+import { fixedSettings, needingRestart, type Reload, requireUsableRenewals } from './reload.ts';
 import { loadResources, releaseResources } from './resources.ts';
 import type { SessionLimits } from './sessions/sessions.ts';
 import { saveUnsaved, scheduleUpkeep } from './upkeep.ts';
@@ -120,6 +120,7 @@ export class Lifecycle {
     try {
       await config.using(['keyFile'], () => agreeOnKey(resources.sealer, this.#lasting.store));
       const next = await createGeneration(config, resources, this.#lasting);
+      await requireUsableRenewals(this.#generation, next, this.#lasting.clock());
       await this.#lasting.store.audit.record({
         event: 'admin',
         outcome: 'success',

@@ -1,5 +1,8 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from './config/config.ts';
+import { type Generation, keyPairsIn } from './generation.ts';
+import type { KeyPair } from './key-pair.ts';
 import { PORTS } from './ports.ts';
 
 export type Reload =
@@ -20,4 +23,32 @@ export function needingRestart(running: ReadonlyMap<string, unknown>, config: Co
   return [...fixedSettings(config)]
     .filter(([name, value]) => !isDeepStrictEqual(value, running.get(name)))
     .map(([name]) => name);
+}
+
+/** Only a changed pair is judged, so one that runs out in use holds up no other change. */
+export async function requireUsableRenewals(
+  old: Generation,
+  next: Generation,
+  now: number,
+): Promise<void> {
+  const inUse = keyPairsIn(old);
+  for (const [setting, pair] of keyPairsIn(next)) {
+    const before = inUse.get(setting);
+    if (before?.cert.equals(pair.cert) && before.key.equals(pair.key)) continue;
+    await next.config.using(setting.split('.'), () => requireUsable(pair, now));
+  }
+}
+
+/** OpenSSL loads a key of another kind than its certificate's, and then fails every handshake. */
+function requireUsable({ cert, key }: KeyPair, now: number): void {
+  const certificate = new X509Certificate(cert);
+  if (!certificate.checkPrivateKey(createPrivateKey(key))) {
+    throw new Error('The key is not the certificate’s. Give the two files of one renewal.');
+  }
+  const { validFrom, validTo } = certificate;
+  if (now < Date.parse(validFrom) || now > Date.parse(validTo)) {
+    throw new Error(
+      `The certificate is valid from ${validFrom} to ${validTo}. Give a current one.`,
+    );
+  }
 }

@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import type { Generation } from '../generation.ts';
+import { type Generation, keyPairsIn } from '../generation.ts';
 import type { PortParts } from '../ports.ts';
 
 const MAX_EVENT_SERIES = 500;
@@ -122,11 +122,11 @@ function countEvents({ store }: PortParts, registry: Registry): void {
   });
 }
 
-function expiriesIn({ resources, cosign }: Generation): Figures {
-  const pairs = { tls: resources.tls, 'hub.tls': resources.hubTls, 'cosign.tls': cosign?.tls };
+function expiriesIn(generation: Generation): Figures {
   return Object.fromEntries(
-    Object.entries(pairs).flatMap(([setting, pair]) =>
-      pair ? [[setting, Date.parse(new X509Certificate(pair.cert).validTo) / 1000]] : [],
-    ),
+    [...keyPairsIn(generation)].map(([setting, { cert }]) => [
+      setting,
+      Date.parse(new X509Certificate(cert).validTo) / 1000,
+    ]),
   );
 }

@@ -1,4 +1,4 @@
-import { X509Certificate } from 'node:crypto';
+import { generateKeyPairSync, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,7 +6,7 @@ import { connect } from 'node:tls';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { createAuthority } from '../../demo/pki.ts';
+import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { loadConfig } from '../../server/config/config.ts';
 import { newKeyFile } from '../../server/sealer.ts';
 import { connectAs, LineClient, logIn } from '../support/cosign.ts';
@@ -142,6 +142,33 @@ describe('a reload', () => {
     }
     expect(await browser.ask('GET /healthz HTTP/1.1\r\nHost: login\r\n')).toContain('200');
     expect(await filter.code('NOOP')).toBe(250);
+  });
+
+  test('keeps a certificate rather than take one that no client would accept', async () => {
+    const campus = await startOperated();
+    await writeTlsFiles(campus.folder);
+    expect(await campus.reload(({ hub }) => (hub.tls = TLS))).toEqual(APPLIED);
+    const save = (name, pem) => writeFileSync(join(campus.folder, name), pem);
+    const pemOf = (key) => key.export({ type: 'pkcs8', format: 'pem' });
+
+    save(TLS.key, pemOf(generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey));
+    expect((await campus.reload()).faults).toEqual([
+      expect.stringMatching(/tapgate.yaml:\d+: hub.tls: The key is not the certificate’s/),
+    ]);
+    const { certificate, privateKey } = await issueCertificate(campus.root, {
+      name: 'localhost',
+      notBefore: new Date('2020-01-01'),
+      notAfter: new Date('2021-01-01'),
+    });
+    save(TLS.certificate, certificate.toString());
+    save(TLS.key, pemOf(privateKey));
+    expect((await campus.reload()).faults).toEqual([expect.stringContaining('2021')]);
+
+    // One that runs out while in use holds up no other change.
+    await writeTlsFiles(campus.folder);
+    expect(await campus.reload()).toEqual(APPLIED);
+    campus.advance(50 * 365 * 86_400_000);
+    expect(await campus.reload()).toEqual(APPLIED);
   });
 
   test('reaches CoSign clients that are connected, and closes a service that is gone', async () => {
