@@ -5,6 +5,7 @@ import { sealEmptyList } from '../server/authenticators/otp/token-keeper.ts';
 import { type Config, loadConfig } from '../server/config/config.ts';
 import { figure } from '../server/import/limits.ts';
 import { agreeOnKey } from '../server/keys/agreement.ts';
+import { newKeyIn } from '../server/keys/rotation.ts';
 import { databaseLocation, loadSealer, openDatabase } from '../server/resources.ts';
 import { isPostgresUrl } from '../server/store/location.ts';
 import { SCHEMA_VERSION } from '../server/store/migrate.ts';
@@ -66,7 +67,8 @@ export async function restore(
         const distrusted = await loaded.spentCodes.distrust(Date.now(), (list) =>
           sealEmptyList(sealer, list),
         );
-        return { takenAt, counts, ...distrusted };
+        const newerKey = !options.lostKey && newKeyIn(sealer, await loaded.keys.list());
+        return { takenAt, counts, ...distrusted, newerKey: newerKey || undefined };
       }),
     ),
   );
@@ -76,6 +78,11 @@ export async function restore(
     `Printed lists, now void: ${figure(data.lists)}. Counter tokens, which need two codes in a row once: ${figure(data.counters)}.`,
     'Before you serve, repeat what was disabled, removed or changed since then.',
   ];
+  if (data.newerKey) {
+    lines.push(
+      `The backup’s key ${sealer.currentId} is in use, though the key file also has ${data.newerKey}. If the first was replaced, run "tapgate key rotate" before you serve.`,
+    );
+  }
   console.log(render({ lines, data }, options));
 }
 
@@ -103,6 +110,10 @@ export async function copy(options: Options & { to: string }): Promise<void> {
         }),
       );
     });
+    // Only now, or the target would hold this record too.
+    await audited(source, 'db copy', { to: options.to }, async () => {}).catch((error) =>
+      console.error(`The copy is good, but is not in the source’s audit log: ${messageOf(error)}`),
+    );
     const lines = [
       `Copied ${contents(counts)}. Serve with ${options.to} from now on.`,
       'Never serve from the old database again: logouts and used codes would come back.',

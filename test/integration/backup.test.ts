@@ -92,6 +92,8 @@ describeOnBothDatabases('the database commands', (newDatabase) => {
       expect(await to.everything(tables)).toEqual(await from.everything(tables));
       expect((await copy()).stderr).toContain('add --replace');
       expect((await copy('--replace')).code).toBe(0);
+      const recorded = "select outcome from audit_events where method = 'db copy'";
+      expect(await from.rows(recorded)).toEqual(Array(2).fill({ outcome: 'success' }));
       Object.assign(campus.config, loadConfig(moved));
     });
     expect(await campus.opens(visitor, 'mail')).toBe(true);
@@ -194,6 +196,20 @@ describeOnBothDatabases('the database commands', (newDatabase) => {
     expect((await inProcess(keyCommands, abandon)).code).toBe(0);
     expect(await target.logins()).toEqual(['ann']);
   });
+});
+
+test('a restore says so if it puts a replaced key back into use', async () => {
+  const { file } = await installation(newPath('e.db'), ['ann']);
+  const key = (...args) => inProcess(keyCommands, ['key', ...args, '-c', file]);
+  const [, oldId] = /Key (\w+) is in use/.exec((await key('rotate')).stdout);
+  const path = newPath();
+  await db(file, 'backup', path);
+  const restore = async () => (await db(file, 'restore', path, '--replace')).stdout;
+  expect(await restore()).not.toContain('key rotate');
+
+  await key('add');
+  await key('rotate');
+  expect(await restore()).toMatch(new RegExp(`key ${oldId} is in use.*"tapgate key rotate"`));
 });
 
 test('a file that is foreign, newer or damaged is refused', async () => {
