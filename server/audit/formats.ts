@@ -43,7 +43,7 @@ function textLine(record: AuditRecord): string {
   ].flatMap(([name, fact]) => (fact === undefined ? [] : `${name}=${word(String(fact))}`));
   const time = new Date(at).toISOString().replace(/\.\d+/, '');
   const columns = [time, event.padEnd(16), outcome.padEnd(7), word(user).padEnd(12), ...facts];
-  return `${printable(columns.join(' ')).trimEnd()}\n`;
+  return `${oneLine(columns.join(' ')).trimEnd()}\n`;
 }
 
 /** In quotes if it could pass for more than one. */
@@ -54,7 +54,7 @@ function word(text: string): string {
 function jsonLine(record: AuditRecord): string {
   const { at, seq: _seq, ...rest } = record;
   const time = new Date(at).toISOString();
-  return `${printable(JSON.stringify({ version: 1, id: idOf(record), time, ...rest }))}\n`;
+  return `${oneLine(JSON.stringify({ version: 1, id: idOf(record), time, ...rest }))}\n`;
 }
 
 function csvRow(record: AuditRecord): (string | number)[] {
@@ -67,9 +67,14 @@ function csvRow(record: AuditRecord): (string | number)[] {
 
 /** The library guards a cell's first character. Some locales' Excel also starts a cell at a semicolon. */
 function cell(text = ''): string {
-  return printable(text)
+  return oneLine(text)
     .trim()
     .replace(/;(?=[\s"]*[=+\-@])/g, ";'");
+}
+
+/** Editors, and some readers of JSON lines, also end a line at Unicode's own separators. */
+function oneLine(text: string): string {
+  return printable(text).replace(/[\u2028\u2029]/g, ' ');
 }
 
 function idOf({ at, seq }: AuditRecord): string {

@@ -127,13 +127,13 @@ test('a retention of minutes, meant as months, is refused', () => {
 });
 
 test('whatever a record holds stays text in a terminal, a spreadsheet and JSON lines', () => {
-  const text = fc.string({ unit: fc.constantFrom(...'=+-@;," \t\r\n\x1b\x9b\u202eé1') });
+  const text = fc.string({ unit: fc.constantFrom(...'=+-@;," \t\r\n\x1b\x9b\u202e\u2028é1') });
   fc.assert(
     fc.property(text, (given) => {
       const fields = { user: given, actor: given, details: { label: given } };
       const records = [{ ...LOGIN, at: 0, seq: 1, node: 'host', count: 1, ...fields }];
       for (const format of Object.values(FORMATS)) {
-        expect(format.lines(records)).toMatch(/^[^\p{Cc}\u202e]+\r?\n$/u);
+        expect(format.lines(records)).toMatch(/^[^\p{Cc}\u202e\u2028]+\r?\n$/u);
       }
       expect(JSON.parse(FORMATS.jsonl.lines(records))).toMatchObject({ version: 1, id: '0-1' });
       const [heading, row] = parse(FORMATS.csv.heading + FORMATS.csv.lines(records), { bom: true });
