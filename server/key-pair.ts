@@ -1,3 +1,4 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { createSecureContext } from 'node:tls';
 import { messageOf } from '../protocol/text.ts';
@@ -22,6 +23,10 @@ export async function loadKeyPair(
       createSecureContext(pair);
     } catch (error) {
       throw new Error(`Give a PEM certificate and its unencrypted key (${messageOf(error)}).`);
+    }
+    // OpenSSL loads a key of another kind than its certificate's, and then fails every handshake.
+    if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key))) {
+      throw new Error('The key is not the certificate’s. Give the two files of one renewal.');
     }
   });
   return pair;

@@ -1,4 +1,4 @@
-import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from './config/config.ts';
 import { type Generation, keyPairsIn } from './generation.ts';
@@ -35,17 +35,12 @@ export async function requireUsableRenewals(
   for (const [setting, pair] of keyPairsIn(next)) {
     const before = inUse.get(setting);
     if (before?.cert.equals(pair.cert) && before.key.equals(pair.key)) continue;
-    await next.config.using(setting.split('.'), () => requireUsable(pair, now));
+    await next.config.using(setting.split('.'), () => requireCurrent(pair, now));
   }
 }
 
-/** OpenSSL loads a key of another kind than its certificate's, and then fails every handshake. */
-function requireUsable({ cert, key }: KeyPair, now: number): void {
-  const certificate = new X509Certificate(cert);
-  if (!certificate.checkPrivateKey(createPrivateKey(key))) {
-    throw new Error('The key is not the certificate’s. Give the two files of one renewal.');
-  }
-  const { validFrom, validTo } = certificate;
+function requireCurrent({ cert }: KeyPair, now: number): void {
+  const { validFrom, validTo } = new X509Certificate(cert);
   if (now < Date.parse(validFrom) || now > Date.parse(validTo)) {
     throw new Error(
       `The certificate is valid from ${validFrom} to ${validTo}. Give a current one.`,

@@ -8,6 +8,7 @@ import { runInNewContext } from 'node:vm';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { loadConfig } from '../../server/config/config.ts';
+import { loadKeyPair } from '../../server/key-pair.ts';
 import { newKeyFile } from '../../server/sealer.ts';
 import { connectAs, LineClient, logIn } from '../support/cosign.ts';
 import { startOperated } from '../support/operated.ts';
@@ -153,8 +154,9 @@ describe('a reload', () => {
 
     save(TLS.key, pemOf(generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey));
     expect((await campus.reload()).faults).toEqual([
-      expect.stringMatching(/tapgate.yaml:\d+: hub.tls: The key is not the certificate’s/),
+      expect.stringMatching(/tapgate.yaml:\d+: (hub\.)?tls: The key is not the certificate’s/),
     ]);
+    await expect(loadKeyPair(campus.config, TLS, ['tls'])).rejects.toThrow('not the certificate’s');
     const { certificate, privateKey } = await issueCertificate(campus.root, {
       name: 'localhost',
       notBefore: new Date('2020-01-01'),
