@@ -6,6 +6,7 @@ import { isLive, type SessionLimits } from './sessions.ts';
 /** The longest that another process's logout can go unnoticed. Past it, every check asks the store. */
 const TRUST_MS = 1000;
 const TOUCH_BATCH = 100;
+const TOUCH_SPREAD_MS = 2000;
 const MAX_RECENT_CHANGES = 10_000;
 
 type CacheStore = Pick<Store, 'entries' | 'sessions' | 'changes'>;
@@ -19,8 +20,8 @@ export class EntryCache {
   readonly #packer = new EntryPacker();
   readonly #entries = new Map<string, CachedEntry>();
   readonly #byLogin = new Map<string, string[]>();
-  /** Sessions whose activity the store has yet to learn of. */
-  readonly #active = new Set<string>();
+  /** Activity that the store has yet to learn of: the time for each session, oldest first. */
+  readonly #active = new Map<string, number>();
   /** For each recently changed user, the generation that the change began. */
   readonly #changedIn = new Map<string, number>();
   #generation = 0;
@@ -70,7 +71,8 @@ export class EntryCache {
   touch(entry: Pick<CachedEntry, 'sessionId' | 'lastSeenAt'>, now: number): void {
     if (now - entry.lastSeenAt < Math.min(300_000, this.#limits.idle / 20)) return;
     entry.lastSeenAt = now;
-    this.#active.add(entry.sessionId);
+    this.#active.delete(entry.sessionId);
+    this.#active.set(entry.sessionId, now);
   }
 
   async sync(): Promise<void> {
@@ -85,13 +87,19 @@ export class EntryCache {
     this.#heardAt = now;
   }
 
+  /** It saves when they were seen. After an outage, the present time would revive idle sessions. */
   async saveActivity(): Promise<void> {
-    const now = this.#clock();
-    const active = [...this.#active];
-    for (let start = 0; start < active.length; start += TOUCH_BATCH) {
-      const batch = active.slice(start, start + TOUCH_BATCH);
-      await this.#store.sessions.touch(batch, now);
-      for (const id of batch) this.#active.delete(id);
+    const batches: { ids: string[]; seenAt: number }[] = [];
+    for (const [id, seenAt] of this.#active) {
+      const last = batches.at(-1);
+      if (last && last.ids.length < TOUCH_BATCH && seenAt - last.seenAt < TOUCH_SPREAD_MS) {
+        last.ids.push(id);
+      } else batches.push({ ids: [id], seenAt });
+    }
+    const known = new Map(this.#active);
+    for (const { ids, seenAt } of batches) {
+      await this.#store.sessions.touch(ids, seenAt);
+      for (const id of ids) if (this.#active.get(id) === known.get(id)) this.#active.delete(id);
     }
   }
 

@@ -26,6 +26,18 @@ describeOnBothDatabases('the entry cache', (newDatabase, kind) => {
     expect(cache.peek('user29', clock())).toBeDefined();
   });
 
+  test('saves activity with its own time, however late', async () => {
+    const { cache, store, time, enter } = await fixture();
+    await enter('other');
+    const entries = [await cache.load('demo'), await cache.load('other')];
+    const seen = [time.now + 400_000, time.now + 900_000];
+    for (const [index, entry] of entries.entries()) cache.touch(entry, seen[index]);
+    time.now += 2_000_000;
+    await cache.saveActivity();
+    const stored = await Promise.all(['demo', 'other'].map((hash) => store.entries.find(hash)));
+    expect(stored.map(({ lastSeenAt }) => lastSeenAt)).toEqual(seen);
+  });
+
   test('is not believed a second after it last heard from the store', async () => {
     const { peek } = await fixture();
     expect(peek(999)).toBeDefined();
