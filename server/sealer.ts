@@ -1,5 +1,6 @@
-import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
 import { type Key, parseKeys } from './keys/key-file.ts';
+import { drawRandom } from './tokens.ts';
 
 export { newKeyFile } from './keys/key-file.ts';
 
@@ -56,7 +57,7 @@ export class Sealer {
 
   seal(secret: Uint8Array, context: string): string {
     const { id, cipherKey } = this.#ring.current;
-    const iv = randomBytes(12);
+    const iv = drawRandom(12);
     const cipher = createCipheriv(CIPHER, cipherKey, iv, TAG).setAAD(Buffer.from(context));
     const data = Buffer.concat([cipher.update(secret), cipher.final()]);
     const parts = [iv, data, cipher.getAuthTag()].map((part) => part.toString('base64url'));

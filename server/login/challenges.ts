@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import type { EventName } from '../audit/event.ts';
 import type { Clock } from '../clock.ts';
 import { Refusal } from '../refusal.ts';
 import type { Sealer } from '../sealer.ts';
 import type { OneTimeStore } from '../store/one-time.ts';
+import { drawRandom } from '../tokens.ts';
 
 const LIFETIME_MS = 120_000;
 const PURPOSE = 'challenge';
@@ -47,7 +47,7 @@ export class Challenges {
       ...rest,
       // Unescaped, the query is up to three times shorter.
       query: [...new URLSearchParams(query)],
-      nonce: randomBytes(32).toString('base64'),
+      nonce: drawRandom(32).toString('base64'),
       expiresAt: this.#clock() + LIFETIME_MS,
     };
     return this.#sealer.seal(Buffer.from(JSON.stringify(content)), PURPOSE);

@@ -18,6 +18,8 @@ export function openSqlite(path: string): Database {
   database.pragma('journal_mode = WAL');
   // The dialect flushes the log itself, before a login, logout or used code is acknowledged.
   database.pragma('synchronous = NORMAL');
+  // A checkpoint stops the event loop for two flushes, so let 16 MB of log share them.
+  database.pragma('wal_autocheckpoint = 4000');
   database.pragma('foreign_keys = ON');
   // The dialect waits for locks, too.
   database.pragma('busy_timeout = 0');

@@ -1,5 +1,4 @@
 import { sign } from 'node:crypto';
-import { Agent, request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
@@ -8,6 +7,7 @@ import { describeWith } from '../support/components.ts';
 import { POSTGRES, startPostgres } from '../support/postgres.ts';
 import { portOpens, startTapgate } from '../support/processes.ts';
 import { median, report } from './figures.ts';
+import { leanClient } from './lean-client.ts';
 import { usageOf } from './population.ts';
 
 const [ROUNDS, LOGINS, AT_ONCE] = [7, 1000, 32];
@@ -15,23 +15,16 @@ const FORM = 'application/x-www-form-urlencoded';
 const JSON_TYPE = 'application/json';
 
 /** Proxy, browser and agent of one new user, with as little work of their own as will do. */
-async function logIn({ url, loginPort, site, agent }, { certificate, privateKey, login, address }) {
+async function logIn({ url, site, checks, pages }, { certificate, privateKey, login, address }) {
   const ask = (path, headers, body?) =>
-    new Promise((resolve, reject) => {
-      const target = { agent, host: '127.0.0.1', port: loginPort, method: body ? 'POST' : 'GET' };
-      const all = { ...headers, 'x-forwarded-for': address };
-      request({ ...target, path: path.replace(url, ''), headers: all }, (response) => {
-        let text = '';
-        const cookie = response.headers['set-cookie']?.[0].split(';')[0];
-        response.on('data', (chunk) => (text += chunk));
-        response.on('end', () => resolve({ ...response.headers, cookie, text }));
-      })
-        .on('error', reject)
-        .end(body);
-    });
-  const forwarded = { 'x-forwarded-proto': 'http', 'x-forwarded-host': site.host };
-  const check = (uri, cookie = '') =>
-    ask('/auth/verify', { ...forwarded, 'x-forwarded-uri': uri, cookie });
+    pages.ask(path.replace(url, ''), { ...headers, 'x-forwarded-for': address }, body);
+  const forwarded = {
+    'x-forwarded-proto': 'http',
+    'x-forwarded-host': site.host,
+    'x-forwarded-for': address,
+  };
+  const check = (uri, cookie = 'theme=dark') =>
+    checks.ask('/auth/verify', { ...forwarded, 'x-forwarded-uri': uri, cookie });
   const post = async (path, body, headers = { 'content-type': JSON_TYPE }) =>
     JSON.parse((await ask(path, { accept: JSON_TYPE, ...headers }, body)).text);
 
@@ -55,7 +48,7 @@ async function logIn({ url, loginPort, site, agent }, { certificate, privateKey,
   const onward = await ask(done.location, { cookie: `${page.cookie}; ${done.cookie}` });
   const entered = await check(onward.location.replace(site.origin, ''), sent.cookie);
   const identity = await check('/', entered.cookie);
-  expect(`${identity['remote-user']} ${identity['remote-loa']}`).toBe(`${login} 50`);
+  expect(`${identity.header('remote-user')} ${identity.header('remote-loa')}`).toBe(`${login} 50`);
 }
 
 async function measure(title, settings) {
@@ -71,18 +64,20 @@ async function measure(title, settings) {
 
   const { child } = startTapgate(['serve', '--config', campus.configFile]);
   await portOpens(campus.loginPort);
-  const agent = new Agent({ keepAlive: true });
-  onTestFinished(() => agent.destroy());
-  const target = { ...campus, agent, site: new URL(campus.site('payroll')) };
+  // As in examples/nginx.conf, checks and pages have connections of their own.
+  const lines = Array.from({ length: AT_ONCE }, () => ({
+    ...{ url: campus.url, site: new URL(campus.site('payroll')) },
+    ...{ checks: leanClient(campus.loginPort), pages: leanClient(campus.loginPort) },
+  }));
 
   const rounds = [];
   while (holders.length > 0) {
     const queue = holders.splice(0, LOGINS);
     const [began, before] = [performance.now(), usageOf(child.pid).cpu];
-    const work = async () => {
-      while (queue.length > 0) await logIn(target, queue.pop());
+    const work = async (line) => {
+      while (queue.length > 0) await logIn(line, queue.pop());
     };
-    await Promise.all(Array.from({ length: AT_ONCE }, work));
+    await Promise.all(lines.map(work));
     const rate = (LOGINS * 1000) / (performance.now() - began);
     rounds.push({ rate, cpu: (usageOf(child.pid).cpu - before) / LOGINS });
   }
