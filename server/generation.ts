@@ -5,7 +5,7 @@ import type { Config } from './config/config.ts';
 import type { DaemonSetup } from './gateways/cosign/daemon.ts';
 import { ForwardAuth } from './gateways/forward-auth.ts';
 import { HubCookies } from './gateways/hub/hub-cookies.ts';
-import { verifyRoute } from './gateways/verify-route.ts';
+import { type Verifier, verifier, verifyRoute } from './gateways/verify-route.ts';
 import { addressTest } from './http/addresses.ts';
 import { createApp } from './http/app.ts';
 import { Front } from './http/front.ts';
@@ -37,6 +37,7 @@ export interface Generation {
   config: Config;
   resources: Resources;
   verify: RequestListener;
+  verifyInLane: Verifier;
   pages: RequestListener;
   cosign: DaemonSetup | undefined;
   hubCookies: HubCookies | undefined;
@@ -75,11 +76,13 @@ export async function createGeneration(
   const app = createApp({ ...parts, origin: config.url, limits });
   await addPages(app, parts);
   await app.ready();
+  const checking = [new ForwardAuth(parts), isTrustedProxy, log, tally.checks] as const;
 
   return {
     config,
     resources,
-    verify: verifyRoute(new ForwardAuth(parts), isTrustedProxy, log, tally.checks),
+    verify: verifyRoute(...checking),
+    verifyInLane: verifier(...checking),
     pages: app.routing,
     cosign: resources.cosignDaemon?.({ ...lasting, sessions, sealer }),
     hubCookies,

@@ -1,8 +1,9 @@
 import type { Config } from './config/config.ts';
 import { startCosignDaemon } from './gateways/cosign/daemon.ts';
+import { CHECK_HEADERS } from './gateways/forward-auth.ts';
 import { startHubService } from './gateways/hub/service.ts';
 import type { LineServer } from './gateways/line-server.ts';
-import { isVerifyRequest } from './gateways/verify-route.ts';
+import { isUsualVerifyAddress, isVerifyRequest } from './gateways/verify-route.ts';
 import type { Generation, Lasting } from './generation.ts';
 import { startHttpServer } from './http/http-server.ts';
 import { Pacer } from './limits/pacer.ts';
@@ -53,6 +54,15 @@ async function openWeb(listen: Address, parts: PortParts): Promise<Port> {
     log,
     tls: current().resources.tls,
     admit: (socket) => doorkeeper.admit(socket),
+    lane: {
+      headers: CHECK_HEADERS,
+      isOpenTo: (socket) => doorkeeper.isProxy(socket),
+      answer(request, socket) {
+        if (!isUsualVerifyAddress(request.url)) return undefined;
+        pacer.noteCheck();
+        return current().verifyInLane(request, socket);
+      },
+    },
     answer(request, response) {
       if (isVerifyRequest(request)) {
         pacer.noteCheck();

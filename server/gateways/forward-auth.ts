@@ -20,6 +20,16 @@ const BINDING_LIFETIME_MS = 30 * 60_000;
 
 const HANDOVER_PREFIX = `${HANDOVER_PATH}?`;
 
+/** All that `check` reads. */
+export const CHECK_HEADERS = [
+  'cookie',
+  'x-forwarded-proto',
+  'x-forwarded-host',
+  'x-forwarded-uri',
+  'x-forwarded-method',
+  'x-forwarded-for',
+] as const;
+
 /** A redirect sets one cookie at most, because nginx passes on only the first. */
 export type Verdict =
   | { kind: 'allow'; headers: string[] }
@@ -71,7 +81,9 @@ export class ForwardAuth {
   }
 
   /** A cached session, the usual case, is answered without a promise. */
-  check(headers: IncomingHttpHeaders): Verdict | Promise<Verdict> {
+  check(
+    headers: Partial<Pick<IncomingHttpHeaders, (typeof CHECK_HEADERS)[number]>>,
+  ): Verdict | Promise<Verdict> {
     const {
       'x-forwarded-proto': proto,
       'x-forwarded-host': name,

@@ -54,6 +54,10 @@ export class Doorkeeper {
     else this.#admitVisitor(socket, address);
   }
 
+  isProxy(socket: Socket): boolean {
+    return this.#rules.isProxy(socket.remoteAddress);
+  }
+
   #admitProxy(socket: Socket): void {
     if (this.#proxies.size >= this.#rules.limits.proxyConnections) {
       this.#turnedAway.proxyConnections++;
