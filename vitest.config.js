@@ -5,7 +5,7 @@ export default defineConfig(({ mode }) => ({
     setupFiles: ['test/support/seed.ts'],
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000 } },
-    ...(mode === 'bench' || mode === 'faults'
+    ...(['bench', 'faults', 'install'].includes(mode)
       ? {
           include: [`test/${mode}/*.${mode}.ts`],
           testTimeout: 600_000,

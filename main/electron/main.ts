@@ -1,27 +1,17 @@
 // Electron's entry point: one instance per user, and the ways in which the OS reaches it.
-import { readFileSync } from 'node:fs';
-import { globalAgent } from 'node:https';
 import { join } from 'node:path';
-import { createSecureContext, rootCertificates } from 'node:tls';
 import { app, Menu } from 'electron';
 import { messageOf } from '../../protocol/text.ts';
 import { agentFolder } from '../settings.ts';
+import { useSystemNetwork } from './network.ts';
 import { Shell } from './shell.ts';
 import { trimChromium } from './trim.ts';
 
 const linkIn = (args: string[]): string | undefined => args.find((arg) => /^tapgate:/i.test(arg));
 
-/** Node reads this variable by itself, but some Electron versions do not. */
-function trustExtraAuthorities(file = process.env.NODE_EXTRA_CA_CERTS): void {
-  if (!file) return;
-  // One context for all connections: parsing the roots takes longer than a handshake.
-  const ca = [...rootCertificates, readFileSync(file, 'utf8')];
-  globalAgent.options.secureContext = createSecureContext({ ca });
-}
-
 async function start(): Promise<Shell> {
-  trustExtraAuthorities();
   await app.whenReady();
+  useSystemNetwork();
   // On macOS the edit menu is what makes copy and paste work.
   const menu =
     process.platform === 'darwin'

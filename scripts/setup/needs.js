@@ -99,6 +99,7 @@ const PEERS = [
   { present: program('xdg-open'), ...onLinux('xdg-utils') },
   { present: program('systemd-analyze'), ...onLinux('systemd') },
   { present: program('strace'), ...onLinux('strace') },
+  { present: program('tinyproxy'), ...onLinux('tinyproxy'), apt: 'tinyproxy-bin' },
   { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
 ];
 
