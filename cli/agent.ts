@@ -1,6 +1,12 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { agentFolder, originIn, SettingsFile, serverOrigin } from '../main/settings.ts';
+import {
+  agentFolder,
+  originIn,
+  type Policy,
+  SettingsFile,
+  serverOrigin,
+} from '../main/settings.ts';
 import { type StartedAgent, startAgent } from '../main/start.ts';
 import { Terminal } from '../main/terminal/terminal.ts';
 import { TerminalFace } from '../main/terminal/terminal-face.ts';
@@ -42,22 +48,38 @@ export function status(): Promise<void> {
     const { tokens, problems } = await devices.call('list', {});
     await firstReport;
     const { servers, readers, serviceProblem } = agent.status();
+    const { modules, keyFiles } = settings.read();
+    const policy = settings.policy();
+    const marked = (item: string, managed: string[] = []): string =>
+      managed.includes(item) ? `${item} (managed)` : item;
     const lines = [
       `Settings  ${settings.path}`,
-      ...servers.map((server) => `Server    ${server}`),
+      ...(policy ? [`Policy    ${policy.path}${restrictionsOf(policy)}`] : []),
+      ...servers.map((server) => `Server    ${marked(server, policy?.servers)}`),
+      ...modules.map((module) => `Module    ${marked(module, policy?.modules)}`),
       ...readers.map(
         ({ name, cardPresent }) => `Reader    ${name}${cardPresent ? ' (card in)' : ''}`,
       ),
       ...tokens.flatMap(({ label, certificates }) =>
         certificates.map(({ subject, issuer }) => `Card      ${label}: ${subject}, from ${issuer}`),
       ),
-      ...settings.read().keyFiles.map((file) => `Key file  ${file}`),
+      ...keyFiles.map((file) => `Key file  ${file}`),
+      ...settings.forbidden().map((item) => `Ignored   ${item} (forbidden by the policy)`),
       ...[serviceProblem, ...problems.map(({ message }) => message)].flatMap((problem) =>
         problem ? `Problem   ${problem}` : [],
       ),
     ];
     console.log(lines.map(printable).join('\n'));
   });
+}
+
+function restrictionsOf({ allowOtherServers, allowOtherModules, allowKeyFiles }: Policy): string {
+  const restrictions = [
+    allowOtherServers ? [] : 'no other servers',
+    allowOtherModules ? [] : 'no other modules',
+    allowKeyFiles ? [] : 'no key files',
+  ].flat();
+  return restrictions.length > 0 ? ` (${restrictions.join(', ')})` : '';
 }
 
 export function listRemembered(): Promise<void> {

@@ -48,9 +48,10 @@ export class Agent {
     return (await this.#answer(origin, id, signal)).outcome;
   }
 
-  /** Asks the user. Until they agree, nothing is sent to that server. */
-  enrol(origin: string): Promise<boolean> {
+  /** Asks the user. Until they agree, nothing is sent to that server. Rejects if it is forbidden. */
+  async enrol(origin: string): Promise<boolean> {
     const { face, settings } = this.#parts;
+    settings.requireAllowed('servers', origin);
     return this.#alone(undefined, async ({ signal }) => {
       const agreed =
         !signal.aborted && (await face.ask({ kind: 'enrol', origin }, signal)).kind === 'accept';
@@ -155,9 +156,10 @@ export class Agent {
   }
 
   #requireEnrolled(origin: string): void {
-    if (!this.#parts.settings.isEnrolled(origin)) {
-      throw new Error(`${origin} is not one of your servers.`);
-    }
+    const { settings } = this.#parts;
+    if (settings.isEnrolled(origin)) return;
+    settings.requireAllowed('servers', origin);
+    throw new Error(`${origin} is not one of your servers.`);
   }
 
   /** One request at a time. The newest wins, as it is the one that the user is looking at. */

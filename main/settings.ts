@@ -2,12 +2,14 @@ import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import * as z from 'zod/mini';
-import { secureOrigin } from '../protocol/origins.ts';
-import { decodeText, messageOf } from '../protocol/text.ts';
+import { messageOf } from '../protocol/text.ts';
+import { policyPath } from './policy/place.ts';
+import { type Policy, readPolicy } from './policy/read-policy.ts';
+import { forbids, manages, refusal } from './policy/rules.ts';
+import { codeOf, parseSettings, strings } from './settings-format.ts';
 
-const SERVER_RULE = 'Give the server’s https address without a path, such as login.example.edu.';
-
-const strings = z._default(z.array(z.string()), []);
+export type { Policy } from './policy/read-policy.ts';
+export { originIn, serverOrigin } from './settings-format.ts';
 
 const schema = z.strictObject({
   version: z.literal(1),
@@ -19,6 +21,8 @@ const schema = z.strictObject({
 export type AgentSettings = z.infer<typeof schema>;
 
 export type SettingsList = 'servers' | 'modules' | 'keyFiles';
+
+const LISTS: SettingsList[] = ['servers', 'modules', 'keyFiles'];
 
 export function agentFolder(env: NodeJS.ProcessEnv = process.env): string {
   if (env.TAPGATE_AGENT_DIR) return resolve(env.TAPGATE_AGENT_DIR);
@@ -32,58 +36,87 @@ export function agentFolder(env: NodeJS.ProcessEnv = process.env): string {
   }
 }
 
-/** The origin that a person means by `text`, which may lack its scheme. */
-export function originIn(text: string): string | undefined {
-  const address = text.trim();
-  return secureOrigin(address.includes('://') ? address : `https://${address}`);
-}
-
-export function serverOrigin(text: string): string {
-  const origin = originIn(text);
-  if (origin) return origin;
-  throw new Error(SERVER_RULE);
-}
-
-/** Read anew on each use, so that a server removed by a command is at once refused by the agent. */
+/**
+ * The user's settings, under the administrator's policy. Both are read anew on each use, so that a
+ * server that either has dropped is at once refused by the agent.
+ */
 export class SettingsFile {
   readonly #folder: string;
+  readonly #policyFile: string;
   readonly path: string;
 
-  constructor(folder: string) {
+  constructor(folder: string, policyFile: string = policyPath()) {
     this.#folder = folder;
+    this.#policyFile = policyFile;
     this.path = join(folder, 'agent.json');
   }
 
+  policy(): Policy | undefined {
+    return readPolicy(this.#policyFile);
+  }
+
+  /** What is in effect: the policy's entries, then those of the user that it allows. */
   read(): AgentSettings {
-    try {
-      const result = schema.safeParse(jsonIn(decodeText(readFileSync(this.path))), {
-        reportInput: true,
-      });
-      if (result.success) return { ...result.data, servers: result.data.servers.map(listedOrigin) };
-      throw new Error(describe(result.error.issues[0]));
-    } catch (error) {
-      if (error instanceof Error && 'code' in error && error.code === 'ENOENT') {
-        return schema.parse({ version: 1 });
-      }
-      throw new Error(`${this.path} cannot be used: ${messageOf(error)}`);
-    }
+    const policy = this.policy();
+    const settings = this.#stored();
+    if (!policy) return settings;
+    const inEffect = (list: SettingsList, managed: string[]): string[] =>
+      [...new Set([...managed, ...settings[list]])].filter((item) => !forbids(policy, list, item));
+    return {
+      ...settings,
+      servers: inEffect('servers', policy.servers),
+      modules: inEffect('modules', policy.modules),
+      keyFiles: inEffect('keyFiles', []),
+    };
+  }
+
+  /** The user's entries that the policy keeps out of effect. They count again if it is lifted. */
+  forbidden(): string[] {
+    const policy = this.policy();
+    const settings = this.#stored();
+    return LISTS.flatMap((list) =>
+      settings[list].filter((item) => policy && forbids(policy, list, item)),
+    );
   }
 
   isEnrolled(origin: string): boolean {
     return this.read().servers.includes(origin);
   }
 
+  requireAllowed(list: SettingsList, item: string): void {
+    const policy = this.policy();
+    if (policy && forbids(policy, list, item)) throw new Error(refusal(policy, list, item));
+  }
+
+  /** An entry of the policy is not copied, or it would outlast the administrator's removing it. */
   add(list: SettingsList, item: string): void {
-    const settings = this.read();
+    this.requireAllowed(list, item);
+    const policy = this.policy();
+    if (policy && manages(policy, list, item)) return;
+    const settings = this.#stored();
     this.#write({ ...settings, [list]: [...new Set([...settings[list], item])] });
   }
 
   /** False if it was not there. */
   remove(list: SettingsList, item: string): boolean {
-    const settings = this.read();
+    const policy = this.policy();
+    if (policy && manages(policy, list, item)) {
+      throw new Error(`Only your administrator can remove ${item}: it is set in ${policy.path}.`);
+    }
+    const settings = this.#stored();
     if (!settings[list].includes(item)) return false;
     this.#write({ ...settings, [list]: settings[list].filter((other) => other !== item) });
     return true;
+  }
+
+  #stored(): AgentSettings {
+    try {
+      const advice = 'Correct it, or delete it to start afresh.';
+      return parseSettings(readFileSync(this.path), schema, advice);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return schema.parse({ version: 1 });
+      throw new Error(`${this.path} cannot be used: ${messageOf(error)}`);
+    }
   }
 
   #write(settings: AgentSettings): void {
@@ -92,31 +125,4 @@ export class SettingsFile {
     writeFileSync(draft, `${JSON.stringify(settings, null, 2)}\n`, { mode: 0o600 });
     renameSync(draft, this.path);
   }
-}
-
-function jsonIn(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    const reason = messageOf(error).replace(/\s+/g, ' ');
-    throw new Error(`it is not JSON (${reason}). Correct it, or delete it to start afresh.`);
-  }
-}
-
-function listedOrigin(entry: string): string {
-  const origin = originIn(entry);
-  if (origin) return origin;
-  throw new Error(`"servers" lists ${JSON.stringify(entry)}. ${SERVER_RULE}`);
-}
-
-function describe(issue: z.core.$ZodIssue | undefined): string {
-  if (issue?.code === 'unrecognized_keys') return `remove the unknown key "${issue.keys[0]}".`;
-  const [key] = issue?.path ?? [];
-  if (key === undefined) return 'it must hold one JSON object.';
-  if (key === 'version') {
-    return typeof issue?.input === 'number' && issue.input > 1
-      ? 'this release reads only "version": 1. Upgrade Tapgate.'
-      : 'write "version": 1, with no quotes around the number.';
-  }
-  return `"${String(key)}" must be a list of strings.`;
 }

@@ -119,6 +119,7 @@ function hasArrived({ headers, status, url }: Landing): boolean {
 /** Any site can redirect to a page that asks for a password, so only enrolled servers get one. */
 async function requireEnrolled(origin: string, parts: LoginParts): Promise<void> {
   const { settings, terminal, agent } = parts;
+  settings.requireAllowed('servers', origin);
   if (settings.isEnrolled(origin) || (terminal.interactive && (await agent.enrol(origin)))) return;
   throw new Error(`${origin} is not one of your servers. Add it: tapgate agent enrol ${origin}`);
 }
