@@ -2,7 +2,10 @@ import type { Command } from 'commander';
 import { withExample } from './conventions.ts';
 
 export function cosignCommands(program: Command): void {
-  const group = program.command('import').description('convert another server’s configuration');
+  const group = withExample(
+    program.command('import'),
+    'tapgate import cosign /etc/cosign.conf',
+  ).description('convert another server’s configuration');
   withExample(
     group.command('cosign <file>'),
     'tapgate import cosign /etc/cosign.conf --url https://login.example.edu --output tapgate.yaml',

@@ -6,7 +6,9 @@ const db = (): Promise<typeof import('./db.ts')> => import('./db.ts');
 const REPLACE = 'delete what the target holds, but for its audit log';
 
 export function dbCommands(program: Command): void {
-  const group = program.command('db').description('back up, restore and move the database');
+  const group = withExample(program.command('db'), 'tapgate db backup monday.backup').description(
+    'back up, restore and move the database',
+  );
   const command = adminCommands(group);
 
   command('backup <file>', 'write a snapshot; the server may be running', 'backup monday.backup')

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { OTP_ALGORITHMS } from '../protocol/oath.ts';
-import { adminCommands } from './conventions.ts';
+import { adminCommands, withExample } from './conventions.ts';
 
 const tokens = (): Promise<typeof import('./tokens.ts')> => import('./tokens.ts');
 const devices = (): Promise<typeof import('./devices.ts')> => import('./devices.ts');
@@ -9,7 +9,9 @@ const choice = (flags: string, description: string, values: readonly string[]): 
   new Option(flags, description).choices(values).default(values[0]);
 
 export function tokenCommands(program: Command): Command {
-  const token = program.command('token').description('manage one-time-code tokens');
+  const token = withExample(program.command('token'), 'tapgate token add demo').description(
+    'manage one-time-code tokens',
+  );
   const command = adminCommands(token);
 
   command(
@@ -48,7 +50,8 @@ export function tokenCommands(program: Command): Command {
 }
 
 export function deviceCommands(program: Command): void {
-  const command = adminCommands(program.command('device').description('manage remembered devices'));
+  const device = withExample(program.command('device'), 'tapgate device list demo');
+  const command = adminCommands(device.description('manage remembered devices'));
 
   command('list <user>', 'list a user’s remembered devices', 'list demo').action(
     async (user, options) => (await devices()).list(user, options),

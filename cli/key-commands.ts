@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
-import { adminCommands } from './conventions.ts';
+import { adminCommands, withExample } from './conventions.ts';
 
 const keys = (): Promise<typeof import('./keys.ts')> => import('./keys.ts');
 
 export function keyCommands(program: Command): void {
-  const command = adminCommands(
-    program.command('key').description('replace the key that encrypts stored secrets'),
-  );
+  const key = withExample(program.command('key'), 'tapgate key list');
+  const command = adminCommands(key.description('replace the key that encrypts stored secrets'));
 
   command('list', 'show each key, what needs it, and which nodes hold it', 'list').action(
     async (options) => (await keys()).list(options),

@@ -9,7 +9,15 @@ export function serverCommands(program: Command): void {
     .description('write a commented configuration and a new key')
     .option('--url <address>', 'where users reach the server', 'http://login.localhost:8400')
     .option('--name <name>', 'what users see on the login pages', 'Tapgate')
+    .option('--database <file>', 'where the SQLite database is to be', 'tapgate.db')
     .action(async (options) => (await server()).init(options));
+
+  const config = withExample(program.command('config'), 'tapgate config check').description(
+    'work with the configuration',
+  );
+  withConfig(withExample(config.command('check'), 'tapgate config check'))
+    .description('check the configuration and every file that it names')
+    .action(async (options) => (await server()).check(options));
 
   withConfig(withExample(program.command('serve'), 'tapgate serve -c /etc/tapgate/tapgate.yaml'))
     .description('run the login server; SIGHUP reloads its configuration and certificates')
@@ -28,9 +36,4 @@ export function serverCommands(program: Command): void {
     .option('--loa <level>', 'its level (default: that of its factors)')
     .option('--json', 'print JSON')
     .action(async (url, options) => (await import('./explain.ts')).explain(url, options));
-
-  const config = program.command('config').description('work with the configuration');
-  withConfig(withExample(config.command('check'), 'tapgate config check'))
-    .description('check the configuration and every file that it names')
-    .action(async (options) => (await server()).check(options));
 }

@@ -12,12 +12,20 @@ import { argument } from './validation.ts';
 /** After the requests' grace, for closing the store. */
 const CLOSING_MS = 5000;
 
-export function init(options: ConfigOption & { name: string; url: string }): void {
+export function init(
+  options: ConfigOption & { name: string; url: string; database: string },
+): void {
   const file = options.config;
   if (existsSync(file)) throw new Error(`${file} already exists. Edit it, or name another file.`);
+  if (options.database.includes('://')) {
+    throw new Error(
+      '--database takes a file, as other users can see a URL in an argument. For PostgreSQL, edit "database" afterwards.',
+    );
+  }
   const text = configTemplate({
     name: argument('--name', value.displayName, options.name),
     url: argument('--url', value.origin, options.url),
+    database: argument('--database', value.file, options.database),
   });
   const config = parseConfig(text, file);
   const keyFile = config.resolve(config.keyFile);

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
-import { adminCommands } from './conventions.ts';
+import { adminCommands, withExample } from './conventions.ts';
 
 const users = (): Promise<typeof import('./users.ts')> => import('./users.ts');
 const cards = (): Promise<typeof import('./cards.ts')> => import('./cards.ts');
 
 export function userCommands(program: Command): Command {
-  const user = program.command('user').description('manage accounts, also while the server runs');
+  const user = withExample(program.command('user'), 'tapgate user add demo').description(
+    'manage accounts, also while the server runs',
+  );
   const command = adminCommands(user);
   const withCardName = (base: Command): Command =>
     base

@@ -1,5 +1,13 @@
 /** The file that `tapgate init` writes. JSON strings are YAML, so any name stays one value. */
-export function configTemplate({ name, url }: { name: string; url: string }): string {
+export function configTemplate({
+  name,
+  url,
+  database = 'tapgate.db',
+}: {
+  name: string;
+  url: string;
+  database?: string;
+}): string {
   return `# Tapgate's server. After an edit, run "tapgate config check" and send it SIGHUP.
 # Relative paths start from the folder of this file.
 version: 1
@@ -21,7 +29,7 @@ listen:
 trustedProxies: [127.0.0.1, "::1"]
 
 # An SQLite file or, for several nodes, postgres://tapgate@db.example.edu/tapgate?sslmode=verify-full
-database: tapgate.db
+database: ${JSON.stringify(database)}
 # Encrypts the OTP seeds in the database. Back it up, but apart from the database.
 keyFile: tapgate.key
 

@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { describe, expect, test, vi } from 'vitest';
 import { READ_ONLY, SELF_RECORDING } from '../../cli/invocation.ts';
+import { createProgram, run } from '../../cli/program.ts';
 import { gist, recordsIn } from '../support/audit.ts';
+import { commandTree } from '../support/commands.ts';
 import { DAY, foreignCard, startFactorCampus, USUAL_HOTP } from '../support/factors.ts';
 import { startTapgate, tapgate } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -12,11 +14,8 @@ import { scratchFolder } from '../support/scratch.ts';
 /** These change nothing in the server's database. */
 const ELSEWHERE = /^(agent|demo|login|init|serve|config check|import cosign)\b/;
 
-let runs = 0;
-
 /** The command line in this process, which spares a start of Node for each of many commands. */
 async function inProcess(args) {
-  const { argv } = process;
   let output = '';
   const collect = (text) => {
     output += text;
@@ -26,22 +25,16 @@ async function inProcess(args) {
     ...[process.stdout, process.stderr].map((stream) => vi.spyOn(stream, 'write')),
     ...['log', 'error'].map((name) => vi.spyOn(console, name)),
   ].map((spy) => spy.mockImplementation(collect));
-  process.argv = ['node', 'tapgate', ...args];
-  await import(/* @vite-ignore */ `../../cli/main.ts?run=${runs++}`);
+  await run(createProgram(), args);
   const code = process.exitCode ?? 0;
-  Object.assign(process, { argv, exitCode: undefined });
+  process.exitCode = undefined;
   for (const spy of spies) spy.mockRestore();
   return { code, output };
 }
 
-async function commandsUnder(path = []) {
-  const [, list = ''] = (await inProcess([...path, '--help'])).output.split('\nCommands:');
-  const names = [...list.split('\nExample:')[0].matchAll(/^ {2}(?!help)([a-z-]+)/gm)];
-  if (names.length === 0) return [path.join(' ')];
-  const found = [];
-  for (const [, name] of names) found.push(...(await commandsUnder([...path, name])));
-  return found;
-}
+const COMMANDS = commandTree(createProgram())
+  .filter(({ command }) => command.commands.length === 0)
+  .map(({ path }) => path.join(' '));
 
 async function administered() {
   const campus = await startFactorCampus();
@@ -95,9 +88,7 @@ describe('administrative commands', () => {
       expect(added.map(gist)).toEqual([`admin success ${user} ${method}`]);
       tried.push(method);
     }
-    const changing = (await commandsUnder()).filter(
-      (name) => !READ_ONLY.has(name) && !ELSEWHERE.test(name),
-    );
+    const changing = COMMANDS.filter((name) => !READ_ONLY.has(name) && !ELSEWHERE.test(name));
     expect(tried.toSorted()).toEqual(changing.filter((name) => !SELF_RECORDING.test(name)).sort());
     // Those that need a cluster in a certain state are run by the tests of keys and backups.
     const source = readdirSync('cli')

@@ -3,6 +3,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freePort, listenOnFreePort } from '../../demo/ports.ts';
+import { loadConfig } from '../../server/config/config.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { codeAt, seedOf } from '../support/otp.ts';
@@ -39,6 +40,14 @@ describe('tapgate init', () => {
       stdout: 'tapgate.yaml is valid: 1 site; logins by password, otp, device, staff.\n',
     });
     expect(statSync(join(cwd, 'tapgate.key')).mode & 0o777).toBe(0o600);
+  });
+
+  test('takes the database’s path, but not a URL, which may hold a password', async () => {
+    const cwd = scratchFolder();
+    const init = (database) => tapgate(['init', '--database', database], { cwd });
+    expect(await init('postgres://db.example.edu/t')).toMatchObject(failure('takes a file'));
+    await init('#1: ours.db');
+    expect(loadConfig(join(cwd, 'tapgate.yaml')).database).toBe('#1: ours.db');
   });
 
   test('overwrites neither a configuration nor a key', async () => {

@@ -15,3 +15,9 @@ export async function inProcess(declare, args) {
     printed.mockRestore();
   }
 }
+
+/** A command and all below it, parents first, each with the words that follow `tapgate`. */
+export function commandTree(command, path = []) {
+  const below = command.commands.flatMap((child) => commandTree(child, [...path, child.name()]));
+  return [{ command, path }, ...below];
+}
