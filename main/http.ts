@@ -1,7 +1,7 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
-import type { LookupFunction } from 'node:net';
-import { isLocalhost } from '../protocol/origins.ts';
+import { connectionTo } from './network/connection.ts';
+import { explain, Unreachable } from './network/failures.ts';
 
 const TIMEOUT_MS = 15_000;
 const MAX_BODY = 1024 * 1024;
@@ -20,38 +20,43 @@ export interface HttpResponse {
   body: string;
 }
 
-/** Plain HTTP is safe for `*.localhost` only if no resolver gets a say in where that is. */
-const loopback: LookupFunction = (_hostname, { all }, done) => {
-  const addresses = [
-    { address: '127.0.0.1', family: 4 },
-    { address: '::1', family: 6 },
-  ];
-  if (all) done(null, addresses);
-  else done(null, '127.0.0.1', 4);
-};
+/**
+ * One exchange, by the system's proxy and trusted CAs. Redirects are never followed, so a secret
+ * goes only where it was addressed. An error names the cause and the fix.
+ */
+export async function send(
+  url: URL,
+  { headers, body, signal }: HttpRequest = {},
+): Promise<HttpResponse> {
+  const limit = new AbortController();
+  const giveUp = (): void => limit.abort();
+  const deadline = setTimeout(giveUp, TIMEOUT_MS);
+  signal?.addEventListener('abort', giveUp);
+  if (signal?.aborted) giveUp();
+  try {
+    const connection = await connectionTo(url, limit.signal);
+    const method = body === undefined ? 'GET' : 'POST';
+    return await exchange(url, { ...connection, method, headers, signal: limit.signal }, body);
+  } catch (error) {
+    const { message, fix } = explain(error);
+    throw new Error(`${url.host} cannot be reached (${message}). ${fix}`);
+  } finally {
+    clearTimeout(deadline);
+    signal?.removeEventListener('abort', giveUp);
+  }
+}
 
-/** One exchange. Redirects are never followed, so a secret goes only where it was addressed. */
-export function send(url: URL, { headers, body, signal }: HttpRequest = {}): Promise<HttpResponse> {
+function exchange(
+  url: URL,
+  options: https.RequestOptions,
+  body: string | undefined,
+): Promise<HttpResponse> {
   return new Promise((resolve, reject) => {
-    const request = (url.protocol === 'https:' ? https : http).request(url, {
-      method: body === undefined ? 'GET' : 'POST',
-      headers,
-      signal,
-      lookup: isLocalhost(url.hostname) ? loopback : undefined,
-    });
-    const deadline = setTimeout(() => request.destroy(new Error('no answer in time')), TIMEOUT_MS);
-    const fail = ({ code, message }: NodeJS.ErrnoException): void =>
-      reject(
-        new Error(
-          `${url.host} cannot be reached (${code ?? message}). Check your connection, and try again.`,
-        ),
-      );
-
-    request.on('close', () => clearTimeout(deadline));
-    request.on('error', fail);
+    const request = (url.protocol === 'https:' ? https : http).request(url, options);
+    request.on('error', reject);
     request.on('upgrade', (_response, socket) => {
       socket.destroy();
-      fail(new Error('it does not answer in HTTP'));
+      reject(new Unreachable('it does not answer in HTTP'));
     });
     request.on('response', (response) => {
       const chunks: Buffer[] = [];
@@ -68,7 +73,7 @@ export function send(url: URL, { headers, body, signal }: HttpRequest = {}): Pro
         finish();
         request.destroy();
       });
-      response.on('end', finish).on('error', fail);
+      response.on('end', finish).on('error', reject);
     });
     request.end(body);
   });

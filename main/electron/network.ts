@@ -1,11 +1,14 @@
-import { readFileSync } from 'node:fs';
-import { globalAgent } from 'node:https';
-import { createSecureContext, rootCertificates } from 'node:tls';
+import { session } from 'electron';
+import { routeBy } from '../network/connection.ts';
+import { routesFromList } from '../network/proxy-list.ts';
+import { trustedAuthorities } from '../network/trust.ts';
 
-/** Node reads this variable by itself, but some Electron versions do not. */
-export function useSystemNetwork(file = process.env.NODE_EXTRA_CA_CERTS): void {
-  if (!file) return;
-  // One context for all connections: parsing the roots takes longer than a handshake.
-  const ca = [...rootCertificates, readFileSync(file, 'utf8')];
-  globalAgent.options.secureContext = createSecureContext({ ca });
+/** Chromium knows the desktop's proxy settings, and runs PAC scripts. Node still makes the requests. */
+export function useSystemNetwork(): void {
+  // The window's session exists anyway, and keeps nothing on disk. A script sees only the origin.
+  routeBy(async ({ origin }) =>
+    routesFromList(await session.fromPartition('window').resolveProxy(origin)),
+  );
+  // Read now, so that the first login does not wait for them.
+  trustedAuthorities();
 }

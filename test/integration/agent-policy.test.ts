@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
@@ -9,6 +8,7 @@ import { SettingsFile } from '../../main/settings.ts';
 import { formatLoginLink } from '../../protocol/agent-channels.ts';
 import { describeWith } from '../support/components.ts';
 import { withoutPcscd } from '../support/device-host.ts';
+import { NAMESPACES, OWN_MOUNTS } from '../support/namespaces.ts';
 import { run, TAPGATE } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { ScriptedFace } from '../support/scripted-face.ts';
@@ -157,10 +157,7 @@ describeWith({ root: process.geteuid?.() === 0 }, 'a managed policy', () => {
   });
 });
 
-const UNSHARE = ['--user', '--map-root-user', '--mount'];
-const namespaces = spawnSync('unshare', [...UNSHARE, 'mount', '-t', 'tmpfs', 'none', '/etc']);
-
-describeWith({ 'user namespaces': namespaces.status === 0 }, '/etc/tapgate', () => {
+describeWith(NAMESPACES, '/etc/tapgate', () => {
   /** The real command, with an /etc of its own that holds only the policy. */
   function agentUnder(policy, ...args) {
     const { folder, path } = managed(policy);
@@ -168,7 +165,7 @@ describeWith({ 'user namespaces': namespaces.status === 0 }, '/etc/tapgate', () 
       'mount -t tmpfs -o mode=755 none /etc && install -D -m 644 -t /etc/tapgate "$0"';
     const command = ['sh', '-c', `${prepare} && exec "$@"`, path, process.execPath, TAPGATE];
     const env = { ...withoutPcscd(), TAPGATE_AGENT_DIR: folder };
-    return run('unshare', [...UNSHARE, ...command, 'agent', ...args], { env });
+    return run('unshare', [...OWN_MOUNTS, ...command, 'agent', ...args], { env });
   }
 
   test('holds the policy that status shows, and only its module is tried', async () => {
