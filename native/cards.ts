@@ -17,7 +17,7 @@ import type { FoundToken } from './pkcs11/read-tokens.ts';
 import { isInReader } from './pkcs11/slots.ts';
 import { belongsToModule } from './pkcs11/token-id.ts';
 import { withoutDuplicates } from './pkcs11/without-duplicates.ts';
-import { cardRemoved, Problem, toDeviceProblem } from './problem.ts';
+import { cardRemoved, resultOf, toDeviceProblem } from './problem.ts';
 
 const UNRECOGNISED: DeviceProblem = {
   code: 'key-unusable',
@@ -84,8 +84,7 @@ export class Cards {
     const { slot, unlocked, outcome } = done;
     // C_Logout leaves many cards unlocked for every local program (PIV under OpenSC 0.23 is one).
     if (unlocked) await this.#readers.resetCards((reader) => isInReader(slot, reader));
-    if (outcome.kind === 'result') return outcome.result;
-    throw new Problem(outcome.problem.code, outcome.problem.message);
+    return resultOf(outcome);
   }
 
   async #read(modules: string[], avoid: string[]) {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import type { Job, JobArgument, JobName, JobResult } from './key-jobs.ts';
 import type { Outcome } from './messages.ts';
-import { Problem } from './problem.ts';
+import { resultOf } from './problem.ts';
 
 /**
  * Runs what can block, one job at a time. pkcs11js has no asynchronous login, and a PIN pad holds
@@ -18,7 +18,6 @@ export class KeyThread {
   async run<K extends JobName>(name: K, argument: JobArgument<K>): Promise<JobResult<K>> {
     this.#worker.postMessage({ name, argument } satisfies Job<K>);
     const outcome: Outcome<JobResult<K>> = (await once(this.#worker, 'message'))[0];
-    if (outcome.kind === 'result') return outcome.result;
-    throw new Problem(outcome.problem.code, outcome.problem.message);
+    return resultOf(outcome);
   }
 }

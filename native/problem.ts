@@ -27,5 +27,11 @@ export async function outcomeOf<T>(work: () => T | Promise<T>): Promise<Outcome<
   }
 }
 
+/** The reverse of `outcomeOf`, for the thread that asked. */
+export function resultOf<T>(outcome: Outcome<T>): T {
+  if (outcome.kind === 'result') return outcome.result;
+  throw new Problem(outcome.problem.code, outcome.problem.message);
+}
+
 export const cardRemoved = (): Problem =>
   new Problem('card-removed', 'The card was removed. Insert it and try again.');

@@ -1,6 +1,5 @@
 import { decodeText } from './text.ts';
-
-const USER_NAME = /^[A-Za-z0-9][\w.@+-]{0,127}$/;
+import { USER_NAME } from './user-name.ts';
 
 /** The user names of an ACL file, in lower case: one a line, with `#` starting a comment. */
 export function parseAcl(bytes: Uint8Array): string[] {

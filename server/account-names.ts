@@ -1,4 +1,5 @@
 // Names travel in HTTP headers and comma-separated lists, so their alphabets are narrow.
+import { USER_NAME } from '../protocol/user-name.ts';
 
 export const LOGIN_RULE =
   'A user name has up to 128 letters, digits and . _ @ + -, and starts with a letter or digit.';
@@ -6,7 +7,7 @@ export const LOGIN_RULE =
 /** User names ignore case, and are kept in lower case. */
 export function normaliseLogin(text: string): string | undefined {
   const login = text.trim();
-  return /^[A-Za-z0-9][\w.@+-]{0,127}$/.test(login) ? login.toLowerCase() : undefined;
+  return USER_NAME.test(login) ? login.toLowerCase() : undefined;
 }
 
 export const GROUP_RULE =

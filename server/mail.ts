@@ -1,22 +1,10 @@
-import { readFile } from 'node:fs/promises';
-import { decodeText } from '../protocol/text.ts';
 import type { Config, SettingPath } from './config/config.ts';
 import type { MailSettings } from './config/mail.ts';
+import { secretIn } from './secret-file.ts';
 
 const TIMEOUT_MS = 10_000;
 
 export type Mailer = (mail: { to: string; subject: string; text: string }) => Promise<void>;
-
-/** The content of a file that holds one secret, or nothing if there is no file. */
-export function secretIn(
-  config: Config,
-  file: string | undefined,
-  setting: SettingPath,
-): Promise<string> {
-  return config.using(setting, async () =>
-    file ? decodeText(await readFile(config.resolve(file))).trim() : '',
-  );
-}
 
 export async function loadMailer(
   config: Config,

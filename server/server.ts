@@ -1,13 +1,13 @@
 import type { Logger } from 'pino';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
-import { createGeneration } from './generation.ts';
 import { KeyWatch } from './keys/key-watch.ts';
-import { Lifecycle } from './lifecycle.ts';
+import { createGeneration } from './lifecycle/generation.ts';
+import { Lifecycle } from './lifecycle/lifecycle.ts';
+import type { Reload } from './lifecycle/reload.ts';
 import { Doorkeeper } from './limits/doorkeeper.ts';
 import { createLog } from './limits/log.ts';
 import { Tally } from './monitoring/tally.ts';
-import type { Reload } from './reload.ts';
 import { loadResources, openDatabase, releaseResources } from './resources.ts';
 import { EntryCache } from './sessions/entry-cache.ts';
 

@@ -5,7 +5,7 @@ import type { Authenticator } from './authenticator.ts';
 import { loadFront } from './front/front.ts';
 import { loadKerberos } from './kerberos/kerberos.ts';
 import { loadSpnego } from './kerberos/spnego.ts';
-import type { Loaded } from './program/outside.ts';
+import type { Loaded } from './outside.ts';
 import { loadProgram } from './program/program.ts';
 
 /** Reads and checks the files that they need. No KDC or directory is asked until a login. */

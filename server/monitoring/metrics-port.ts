@@ -1,8 +1,8 @@
 import { addressTest } from '../http/addresses.ts';
 import { startHttpServer } from '../http/http-server.ts';
+import type { Port, PortParts } from '../lifecycle/ports.ts';
 import { RateLimit } from '../limits/rate-limit.ts';
 import type { Address } from '../listen.ts';
-import type { Port, PortParts } from '../ports.ts';
 import { answerProbe, sendPlain } from './health.ts';
 import { createMetrics } from './metrics.ts';
 

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import { type Generation, keyPairsIn } from '../generation.ts';
-import type { PortParts } from '../ports.ts';
+import { type Generation, keyPairsIn } from '../lifecycle/generation.ts';
+import type { PortParts } from '../lifecycle/ports.ts';
 
 const MAX_EVENT_SERIES = 500;
 

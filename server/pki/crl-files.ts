@@ -1,4 +1,5 @@
 import { readFile, stat } from 'node:fs/promises';
+import { messageOf } from '../../protocol/text.ts';
 import { type Certificate, CertificateError } from './certificate.ts';
 import { type Crl, findingsIn, OLDER_CRL, precedes, readCrls } from './crl.ts';
 import {
@@ -146,5 +147,5 @@ function stampOf(path: string): Promise<{ stamp: string; size: number }> {
 
 function explain(error: unknown): string {
   if (error instanceof CertificateError) return error.message;
-  return `The file cannot be read (${error instanceof Error ? error.message : error}).`;
+  return `The file cannot be read (${messageOf(error)}).`;
 }

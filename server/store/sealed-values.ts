@@ -3,7 +3,7 @@ import { type OtpToken, toToken } from './otp-tokens.ts';
 import type { Database } from './tables.ts';
 
 /** Every column that holds what a `Sealer` made. */
-export const SEALED_COLUMNS = [
+const SEALED_COLUMNS = [
   ['otp_tokens', 'sealed_secret'],
   ['tickets', 'sealed'],
 ] as const;

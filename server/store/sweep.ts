@@ -20,7 +20,7 @@ export const SWEEP_BATCH = 100;
 const MAX_BATCHES = 500;
 
 /** Deletes rows whose `column` is `limit` or less. Nodes that do so together share the work. */
-export async function deleteInBatches(
+async function deleteInBatches(
   { db, rowId }: Pick<Backend, 'db' | 'rowId'>,
   table: string,
   column: string,

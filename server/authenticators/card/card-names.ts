@@ -16,7 +16,7 @@ export function derivesLogin(mapping: AccountMapping): boolean {
   return Boolean(mapping.domain ?? mapping.attribute);
 }
 
-export function cardNames(certificate: Certificate, from: AccountMapping['from']): CardName[] {
+function cardNames(certificate: Certificate, from: AccountMapping['from']): CardName[] {
   const { upns, emails, subject } = namesOf(certificate);
   const names = { upn: upns, email: emails, subject: [subject] }[from];
   return names.filter((name) => name !== '').map((name) => cardName(from, name));

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { decodeText } from '../../../protocol/text.ts';
 import type { Config } from '../../config/config.ts';
 import { FRONT_HEADERS, type FrontSettings } from '../../config/front.ts';
-import { type Loaded, orServiceFailed } from '../program/outside.ts';
+import { type Loaded, orServiceFailed } from '../outside.ts';
 import { headerIn, loginIn } from './identity.ts';
 import { loadAppraiser } from './worth.ts';
 

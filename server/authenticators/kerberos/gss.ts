@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { z } from 'zod';
-import { runProgram } from '../../run-program.ts';
+import { runProgram } from '../../launcher/run-program.ts';
 
 /**
  * The addon learns of its keytab and tickets only from the environment, and its calls cannot be

@@ -4,16 +4,11 @@ import { join } from 'node:path';
 import type { Config } from '../../config/config.ts';
 import type { KerberosSettings } from '../../config/kerberos.ts';
 import { loadSealer } from '../../keys/load.ts';
+import { Limiter } from '../../limits/limiter.ts';
 import { Refusal } from '../../refusal.ts';
 import type { Sealer } from '../../sealer.ts';
-import { Limiter } from '../program/limiter.ts';
-import {
-  breaksLine,
-  decoy,
-  type Loaded,
-  orServiceFailed,
-  PASSWORD_FORM,
-} from '../program/outside.ts';
+import { breaksLine, decoy, type Loaded, orServiceFailed } from '../outside.ts';
+import { PASSWORD_FORM } from '../password/form.ts';
 import { loadAcceptor, MAX_EXCHANGES } from './acceptor.ts';
 import { type Acceptor, accept } from './gss.ts';
 import { checkKinit, kinit, MAX_PASSWORD_BYTES } from './kinit.ts';

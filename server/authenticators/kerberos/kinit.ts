@@ -1,4 +1,4 @@
-import { runProgram } from '../../run-program.ts';
+import { runProgram } from '../../launcher/run-program.ts';
 
 /** MIT's kinit reads no more, and would check the start of a longer password. */
 export const MAX_PASSWORD_BYTES = 1022;

@@ -2,8 +2,8 @@ import { factorSet } from '../../../protocol/factors.ts';
 import { normaliseLogin } from '../../account-names.ts';
 import type { Config } from '../../config/config.ts';
 import type { SpnegoSettings } from '../../config/kerberos.ts';
-import { Limiter } from '../program/limiter.ts';
-import { type Loaded, orServiceFailed } from '../program/outside.ts';
+import { Limiter } from '../../limits/limiter.ts';
+import { type Loaded, orServiceFailed } from '../outside.ts';
 import { loadAcceptor, MAX_EXCHANGES } from './acceptor.ts';
 import { accept } from './gss.ts';
 

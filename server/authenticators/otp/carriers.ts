@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.ts';
-import { loadMailer, secretIn } from '../../mail.ts';
-import { runProgram } from '../../run-program.ts';
+import { runProgram } from '../../launcher/run-program.ts';
+import { loadMailer } from '../../mail.ts';
+import { secretIn } from '../../secret-file.ts';
 
 const TIMEOUT_MS = 10_000;
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
-import { Limiter } from '../program/limiter.ts';
+import { Limiter } from '../../limits/limiter.ts';
 
 export const PASSWORD_LENGTH = { min: 8, max: 1024 } as const;
 

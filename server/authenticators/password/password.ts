@@ -1,5 +1,6 @@
 import type { PasswordSettings } from '../../config/authenticators.ts';
 import type { Authenticator } from '../authenticator.ts';
+import { PASSWORD_FORM } from './form.ts';
 import { decoyHash, matchesHash } from './hashing.ts';
 
 /** A password whose hash is in our own store: a member's, or a guest's. */
@@ -18,8 +19,7 @@ export async function passwordAuthenticator(
     secondary: false,
     offers: async (account) => (!account || account.passwordHash ? [worth] : []),
     typed: {
-      fields: [{ name: 'password', label: 'Password', kind: 'password' }],
-      failure: 'The user name or the password is wrong.',
+      ...PASSWORD_FORM,
       async verify({ account }, { password = '' }) {
         const matches = await matchesHash(password, account?.passwordHash ?? decoy);
         return matches && account?.passwordHash ? worth : undefined;

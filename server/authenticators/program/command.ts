@@ -1,8 +1,8 @@
 import { access, constants } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { Config, SettingPath } from '../../config/config.ts';
-import { type ProgramResult, runProgram } from '../../run-program.ts';
-import { Limiter } from './limiter.ts';
+import { type ProgramResult, runProgram } from '../../launcher/run-program.ts';
+import { Limiter } from '../../limits/limiter.ts';
 
 const MAX_OUTPUT = 16 * 1024;
 

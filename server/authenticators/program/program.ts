@@ -3,11 +3,12 @@ import { factorSet } from '../../../protocol/factors.ts';
 import type { Strength } from '../../../protocol/proofs.ts';
 import type { Config } from '../../config/config.ts';
 import { LOGIN_FIELD, type ProgramSettings } from '../../config/programs.ts';
+import type { ProgramResult } from '../../launcher/run-program.ts';
 import { Refusal } from '../../refusal.ts';
-import type { ProgramResult } from '../../run-program.ts';
 import type { Declined, Passed } from '../authenticator.ts';
+import { breaksLine, type Loaded, orServiceFailed } from '../outside.ts';
+import { PASSWORD_FORM } from '../password/form.ts';
 import { loadCommand } from './command.ts';
-import { breaksLine, type Loaded, orServiceFailed, PASSWORD_FORM } from './outside.ts';
 
 const STATUS = { passed: 0, declined: 1, expired: 2 };
 const MAX_MESSAGE = 200;

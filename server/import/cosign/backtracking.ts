@@ -4,7 +4,7 @@ import type { Atom, Piece } from './posix-syntax.ts';
 const MAX_CHOICES = 8;
 const MAX_OPEN_SETS = 4;
 
-export const piecesIn = (branches: Piece[][]): Piece[] =>
+const piecesIn = (branches: Piece[][]): Piece[] =>
   branches
     .flat()
     .flatMap((piece) => [

@@ -20,7 +20,7 @@ export interface Line {
 export const placeOf = ({ file, number }: Line): string => `${printable(file)}:${number}`;
 
 /** CoSign knows no quotes, no continued lines and no comment after a value. */
-export function splitLines(text: string, file: string): Line[] {
+function splitLines(text: string, file: string): Line[] {
   return text.split('\n').flatMap((content, index) => {
     const [keyword, ...values] = content.split(/[ \t]+/).filter(Boolean);
     if (!keyword || keyword.startsWith('#')) return [];

@@ -1,7 +1,7 @@
 import { base32nopad } from '@scure/base';
 import { RowFault } from '../report.ts';
 
-export const SEED_ENCODINGS = ['hex', 'base32'] as const;
+const SEED_ENCODINGS = ['hex', 'base32'] as const;
 export type SeedEncoding = (typeof SEED_ENCODINGS)[number];
 
 const RULES: Record<SeedEncoding, string> = {

@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { messageOf } from '../../../../protocol/text.ts';
-import { type ProgramOptions, runProgram } from '../../../run-program.ts';
+import { type ProgramOptions, runProgram } from '../../../launcher/run-program.ts';
 import type { Call } from '../calls.ts';
 import { ServiceFault } from '../fault.ts';
 import { MAX_REPLY_BYTES } from './transport.ts';

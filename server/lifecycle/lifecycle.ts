@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../protocol/text.ts';
+import { messageOf } from '../../protocol/text.ts';
+import type { Config } from '../config/config.ts';
+import { agreeOnKey } from '../keys/agreement.ts';
+import type { Readiness } from '../monitoring/health.ts';
+import { loadResources, releaseResources } from '../resources.ts';
+import type { SessionLimits } from '../sessions/sessions.ts';
 import { Chores } from './chores.ts';
-import type { Config } from './config/config.ts';
 import { createGeneration, type Generation, type Lasting } from './generation.ts';
-import { agreeOnKey } from './keys/agreement.ts';
-import type { Readiness } from './monitoring/health.ts';
 import { PORTS, type Port } from './ports.ts';
 import { fixedSettings, needingRestart, type Reload, requireUsableRenewals } from './reload.ts';
-import { loadResources, releaseResources } from './resources.ts';
-import type { SessionLimits } from './sessions/sessions.ts';
 import { saveUnsaved, scheduleUpkeep } from './upkeep.ts';
 
 /** How long a replaced generation keeps its resources for requests that it began. */

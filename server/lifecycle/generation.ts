@@ -1,25 +1,25 @@
 import type { RequestListener } from 'node:http';
 import type { Logger } from 'pino';
-import type { Clock } from './clock.ts';
-import type { Config } from './config/config.ts';
-import type { DaemonSetup } from './gateways/cosign/daemon.ts';
-import { ForwardAuth } from './gateways/forward-auth.ts';
-import { HubCookies } from './gateways/hub/hub-cookies.ts';
-import { type Verifier, verifier, verifyRoute } from './gateways/verify-route.ts';
-import { addressTest } from './http/addresses.ts';
-import { createApp } from './http/app.ts';
-import { Front } from './http/front.ts';
-import { RequestLimits } from './http/request-limits.ts';
-import type { KeyPair } from './key-pair.ts';
-import type { KeyWatch } from './keys/key-watch.ts';
-import type { Doorkeeper } from './limits/doorkeeper.ts';
-import type { Tally } from './monitoring/tally.ts';
-import { type Resources, releaseResources } from './resources.ts';
-import type { EntryCache } from './sessions/entry-cache.ts';
-import { Handover } from './sessions/handover.ts';
-import { Sessions } from './sessions/sessions.ts';
-import type { Store } from './store/store.ts';
-import { addPages } from './web.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import type { DaemonSetup } from '../gateways/cosign/daemon.ts';
+import { ForwardAuth } from '../gateways/forward-auth.ts';
+import { HubCookies } from '../gateways/hub/hub-cookies.ts';
+import { type Verifier, verifier, verifyRoute } from '../gateways/verify-route.ts';
+import { addressTest } from '../http/addresses.ts';
+import { createApp } from '../http/app.ts';
+import { Front } from '../http/front.ts';
+import { RequestLimits } from '../http/request-limits.ts';
+import type { KeyPair } from '../key-pair.ts';
+import type { KeyWatch } from '../keys/key-watch.ts';
+import type { Doorkeeper } from '../limits/doorkeeper.ts';
+import type { Tally } from '../monitoring/tally.ts';
+import { type Resources, releaseResources } from '../resources.ts';
+import type { EntryCache } from '../sessions/entry-cache.ts';
+import { Handover } from '../sessions/handover.ts';
+import { Sessions } from '../sessions/sessions.ts';
+import type { Store } from '../store/store.ts';
+import { addPages } from '../web.ts';
 
 /** What outlasts a reload. None of it may keep hold of a generation. */
 export interface Lasting {

@@ -1,4 +1,4 @@
-import { Refusal } from '../../refusal.ts';
+import { Refusal } from '../refusal.ts';
 
 /** Caps the work that strangers can start at once. The rest wait their turn, but not for long. */
 export class Limiter {

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { createRequire } from 'node:module';
-import type { Order, ProgramOptions, ProgramResult, Report } from './launcher/messages.ts';
+import type { Order, ProgramOptions, ProgramResult, Report } from './messages.ts';
 
 export type { ProgramOptions, ProgramResult };
 

@@ -1,14 +1,14 @@
-import type { Config } from './config/config.ts';
-import { startCosignDaemon } from './gateways/cosign/daemon.ts';
-import { CHECK_HEADERS } from './gateways/forward-auth.ts';
-import { startHubService } from './gateways/hub/service.ts';
-import type { LineServer } from './gateways/line-server.ts';
-import { isUsualVerifyAddress, isVerifyRequest } from './gateways/verify-route.ts';
+import type { Config } from '../config/config.ts';
+import { startCosignDaemon } from '../gateways/cosign/daemon.ts';
+import { CHECK_HEADERS } from '../gateways/forward-auth.ts';
+import { startHubService } from '../gateways/hub/service.ts';
+import type { LineServer } from '../gateways/line-server.ts';
+import { isUsualVerifyAddress, isVerifyRequest } from '../gateways/verify-route.ts';
+import { startHttpServer } from '../http/http-server.ts';
+import { Pacer } from '../limits/pacer.ts';
+import type { Address } from '../listen.ts';
+import { answerProbe, type Readiness } from '../monitoring/health.ts';
 import type { Generation, Lasting } from './generation.ts';
-import { startHttpServer } from './http/http-server.ts';
-import { Pacer } from './limits/pacer.ts';
-import type { Address } from './listen.ts';
-import { answerProbe, type Readiness } from './monitoring/health.ts';
 
 /** A listener. It outlasts reloads, and asks for the current generation with each request. */
 export interface Port extends Pick<LineServer, 'connections' | 'close'> {
@@ -41,7 +41,7 @@ export const PORTS: Record<string, Kind> = {
   'metrics.listen': {
     addressIn: ({ metrics }) => metrics?.listen,
     open: async (listen, parts) =>
-      (await import('./monitoring/metrics-port.ts')).openMetrics(listen, parts),
+      (await import('../monitoring/metrics-port.ts')).openMetrics(listen, parts),
   },
   listen: { addressIn: ({ listen }) => listen, open: openWeb },
 };

@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { Config } from './config/config.ts';
+import type { Config } from '../config/config.ts';
+import type { KeyPair } from '../key-pair.ts';
 import { type Generation, keyPairsIn } from './generation.ts';
-import type { KeyPair } from './key-pair.ts';
 import { PORTS } from './ports.ts';
 
 export type Reload =

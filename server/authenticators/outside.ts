@@ -1,18 +1,12 @@
 // What the authenticators that ask an outside authority have in common.
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
-import { messageOf } from '../../../protocol/text.ts';
-import { Refusal } from '../../refusal.ts';
-import type { Authenticator, TypedCheck } from '../authenticator.ts';
+import { messageOf } from '../../protocol/text.ts';
+import { Refusal } from '../refusal.ts';
+import type { Authenticator } from './authenticator.ts';
 
 /** An authenticator whose files have been read. */
 export type Loaded = (log: Logger) => Authenticator;
-
-/** The same as for a local password, so that nothing tells where an account is kept. */
-export const PASSWORD_FORM: Pick<TypedCheck, 'fields' | 'failure'> = {
-  fields: [{ name: 'password', label: 'Password', kind: 'password' }],
-  failure: 'The user name or the password is wrong.',
-};
 
 /** Stands in for a name that must not be checked, so that its refusal takes the usual time. */
 export function decoy(): { login: string; password: string } {

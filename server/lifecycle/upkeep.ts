@@ -1,7 +1,7 @@
-import { RevocationWatch } from './authenticators/card/revocation-watch.ts';
+import { RevocationWatch } from '../authenticators/card/revocation-watch.ts';
+import { KEY_SYNC_MS } from '../keys/key-watch.ts';
 import type { Chores } from './chores.ts';
 import type { Generation, Lasting } from './generation.ts';
-import { KEY_SYNC_MS } from './keys/key-watch.ts';
 
 /** The server's background work. Each run asks for the generation that is current by then. */
 export function scheduleUpkeep(
