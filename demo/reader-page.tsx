@@ -13,8 +13,15 @@ export function readerPage(reader: DemoReader, origin: string, login: string): R
     const content = (
       <form class="stack" method="post">
         <h1>The card is {reader.cardIsIn ? 'in' : 'out of'} the reader</h1>
-        <p>Open the vault in another tab, take the card out, and reload that tab.</p>
-        <button type="submit">{reader.cardIsIn ? 'Take the card out' : 'Put the card back'}</button>
+        <p>
+          <a href={origin.replace('//reader.', '//vault.')} target="_blank" rel="noopener">
+            Open the vault in another tab
+          </a>
+          , take the card out, and reload that tab.
+        </p>
+        <button type="submit" autofocus>
+          {reader.cardIsIn ? 'Take the card out' : 'Put the card back'}
+        </button>
       </form>
     );
     sendPage(response, login, 'Card reader', content);

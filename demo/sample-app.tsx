@@ -48,11 +48,18 @@ export function sampleApp(
         <dt>Assurance</dt>
         <dd>Level {who.loa}</dd>
       </dl>
+      <p class="quiet">
+        p is a password, o a one-time code, x a card, m two kinds together, d a remembered device,
+        and c single sign-on.
+      </p>
       <h2>Try another</h2>
-      <ul>
+      <ul class="rows">
         {SAMPLE_SITES.filter((site) => site !== here).map(({ id, name, summary }) => (
           <li>
-            <a href={`${url.protocol}//${id}${domain}/`}>{name}</a>: {summary}
+            <div>
+              <a href={`${url.protocol}//${id}${domain}/`}>{name}</a>
+              <p class="quiet">{summary}</p>
+            </div>
           </li>
         ))}
       </ul>

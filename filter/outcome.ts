@@ -50,6 +50,7 @@ export function notice(reason: keyof typeof NOTICES): Reply {
 <meta name="viewport" content="width=device-width">
 <meta name="color-scheme" content="light dark">
 <title>${title}</title>
+<style>body{background:Canvas;max-width:27rem;margin:9vh auto;padding:0 1rem;font:1rem/1.5 system-ui,sans-serif}h1{font-size:1.375rem;line-height:1.25}</style>
 <main><h1>${title}</h1><p>${advice}</p><p><a href="/">Go to the front page</a></p></main>
 </html>
 `;

@@ -25,7 +25,7 @@ const NOTICES = {
   'stale-form': notice(
     403,
     'That form has expired',
-    'Go back, reload the page and try again. Cookies must be allowed for this server.',
+    'Start again, and check that your browser allows cookies for this server.',
   ),
   'untrusted-proxy': notice(
     403,

@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import { Refusal } from '../refusal.ts';
 import type { AddressTest } from './addresses.ts';
 import { assetRoutes } from './assets.ts';
-import type { Front } from './front.ts';
+import { type Front, queryOf } from './front.ts';
 import type { RequestLimits } from './request-limits.ts';
 import { securityHeaders } from './security-headers.ts';
 
@@ -29,7 +29,10 @@ export function createApp(parts: AppParts): FastifyInstance {
     const event = { route: reply.request.routeOptions.url, address: reply.request.ip };
     if (refusal) log.warn({ ...event, code: refusal.code }, refusal.message);
     else log.error({ ...event, err: error }, 'a request failed');
-    return front.refuse(reply.headers(headers), refusal ?? new Refusal('unavailable'));
+    // The login can start over without losing the site that it was for.
+    const mayRestart = refusal?.code === 'stale-form' && event.route?.startsWith('/login');
+    const again = mayRestart ? `/login?${queryOf(reply.request)}` : undefined;
+    return front.refuse(reply.headers(headers), refusal ?? new Refusal('unavailable'), { again });
   };
 
   const app = Fastify({

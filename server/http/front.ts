@@ -6,7 +6,7 @@ import type { Form } from '../login/typed-login.ts';
 import type { Browser, Visit } from '../login/visit.ts';
 import { type Page, renderPage } from '../pages/layout.tsx';
 import type { Looks } from '../pages/looks.ts';
-import { type RefusalDetails, refusalPage } from '../pages/notices.tsx';
+import { type RefusalDetails, refusalPage } from '../pages/refusal.tsx';
 import type { Site } from '../policy/site.ts';
 import { Refusal } from '../refusal.ts';
 import type { Login, Sessions } from '../sessions/sessions.ts';

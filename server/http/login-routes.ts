@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { formatLoginLink, SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import type { Relay } from '../login/relay.ts';
 import type { TypedLogin } from '../login/typed-login.ts';
-import { openAgentPage } from '../pages/notices.tsx';
+import { openAgentPage } from '../pages/open-agent.tsx';
 import { Refusal } from '../refusal.ts';
 import type { DeviceFront } from './device-front.ts';
 import { type Front, queryOf, wantsJson } from './front.ts';
@@ -60,7 +60,11 @@ export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void 
     const challenge = await relay.begin(visit, form.via ?? '', form.login);
     const link = formatLoginLink({ server: server.url, challenge });
     if (wantsJson(request)) return { challenge, link };
-    return front.page(reply, openAgentPage(link, loginPath(visit)));
+    return front.page(
+      reply,
+      openAgentPage(link, loginPath(visit)),
+      visit.request.destination?.site,
+    );
   });
 
   app.post('/login/remember', async (request, reply) => {

@@ -9,6 +9,7 @@ import type { Form, TypedResult } from '../login/typed-login.ts';
 import type { Visit } from '../login/visit.ts';
 import { loginPage } from '../pages/login.tsx';
 import { newsPage } from '../pages/news.tsx';
+import type { RefusalDetails } from '../pages/refusal.tsx';
 import { Refusal } from '../refusal.ts';
 import type { Store } from '../store/store.ts';
 import type { DeviceFront } from './device-front.ts';
@@ -62,10 +63,21 @@ export class Onward {
           ...step,
           site: visit.request.destination?.site,
           account: visit.login?.account.login,
+          noCard: this.#whatHasNoCard(visit, step),
         };
         return this.#parts.front.refuse(reply, step.refusal, details);
       }
     }
+  }
+
+  /** The agent's test of a card asks for `x`, on the way to no site. */
+  #whatHasNoCard(
+    { request }: Visit,
+    { refusal, needs }: Extract<NextStep, { kind: 'refuse' }>,
+  ): RefusalDetails['noCard'] {
+    const isTest = !request.destination && needs?.factors.join() === 'x';
+    if (!isTest || refusal.code !== 'factor-not-enrolled') return undefined;
+    return this.#parts.server.authenticators.card ? 'account' : 'server';
   }
 
   async #enter(
@@ -111,11 +123,16 @@ export class Onward {
     const page = loginPage({
       ...{ prompt, notice, earlier: form, userMessage: step.message, failure: failure?.html },
       remember: deviceFront?.box(reply, form),
-      cancelUrl: destination?.site.extras.cancelUrl,
+      cancelUrl: cancelUrlOf(visit),
       guestUrl: takesGuests ? `/guest${query}` : undefined,
     });
     return front.page(reply, page, destination?.site);
   }
+}
+
+function cancelUrlOf({ login, request: { destination, forAccount } }: Visit): string | undefined {
+  if (destination) return destination.site.extras.cancelUrl;
+  return login && (forAccount ? '/account' : '/');
 }
 
 /** One that has been proved and did not suffice is not tried again, or the browser would circle. */

@@ -8,7 +8,8 @@ import { isInDomain } from '../gateways/hub/destination.ts';
 import type { HubCookies } from '../gateways/hub/hub-cookies.ts';
 import { csrfToken } from '../login/csrf.ts';
 import { type Places, parseDestination } from '../login/request.ts';
-import { homePage, loggedOutPage, logoutPage } from '../pages/notices.tsx';
+import { homePage } from '../pages/home.tsx';
+import { loggedOutPage, logoutPage } from '../pages/logout.tsx';
 import { isRefusalCode, Refusal } from '../refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { Store } from '../store/store.ts';
@@ -29,14 +30,19 @@ export function sessionRoutes(app: FastifyInstance, parts: SessionRouteParts): v
   const { server, store, front, sessions, authenticators, hubCookies, clock, log } = parts;
 
   app.get('/', async (request, reply) => {
-    const { login } = await front.browser(request, reply);
-    const proofs = liveProofs(login?.session.proofs ?? [], clock());
+    const { login, flow } = await front.browser(request, reply);
+    const now = clock();
+    const proofs = liveProofs(login?.session.proofs ?? [], now);
     if (!login || proofs.length === 0) return reply.redirect('/login', 303);
-    if (wantsJson(request)) return { account: login.account.login, ...strengthOf(proofs) };
-    const labels = authenticators
-      .filter(({ method }) => proofs.some((proof) => proof.method === method))
-      .map(({ label }) => label);
-    return front.page(reply, homePage(login.account.login, labels, strengthOf(proofs)));
+    const [account, held] = [login.account.login, strengthOf(proofs)];
+    if (wantsJson(request)) return { account, ...held };
+    const { wording } = front.looks.of(undefined);
+    const steps = authenticators.flatMap(({ method, label }) => {
+      const times = proofs.filter((one) => one.method === method).map((one) => one.provedAt);
+      if (times.length === 0) return [];
+      return { method, label: wording.get(method)?.label ?? label, at: Math.max(...times) };
+    });
+    return front.page(reply, homePage({ account, steps, held, csrf: csrfToken(flow), now }));
   });
 
   app.get('/logout', async (request, reply) => {

@@ -35,7 +35,7 @@ interface Props {
 }
 
 export function accountPage(props: Props): Page {
-  const { account, open } = props;
+  const { account, open, additions, csrf } = props;
   const done = Object.entries(DONE).find(([name]) => name === props.done)?.[1];
   const title = 'Your account';
   const content = (
@@ -57,6 +57,7 @@ export function accountPage(props: Props): Page {
         </a>
       )}
       <Factors {...props} />
+      {open && additions.includes('password') && <Password csrf={csrf} />}
       <Devices {...props} />
       <Sessions {...props} />
       <History {...props} />
@@ -74,25 +75,22 @@ function Factors(props: Props): VNode {
     verb: 'Remove',
     final: true,
   });
-  const post = (path: string, text: string): VNode => (
-    <form method="post" action={`/account/${path}`}>
-      <Csrf token={csrf} />
-      <button type="submit" class="secondary">
-        {text}
-      </button>
-    </form>
-  );
   const agent = (errand: string, text: string): VNode => (
     <AgentForm action="/login/agent?for=account" csrf={csrf} errand={errand}>
       {text}
     </AgentForm>
   );
   const hasList = overview.tokens.some(({ type }) => type === 'list');
-  const buttons: Record<Addition, VNode> = {
-    password: post('password', 'Change password'),
-    app: post('app', 'Add an authenticator app'),
+  const buttons: Record<Exclude<Addition, 'password'>, VNode> = {
+    app: <Post path="app" csrf={csrf} text="Add an authenticator app" />,
     key: agent('add-key', 'Add a security key'),
-    list: post('list', hasList ? 'Replace the printed list' : 'Print a list of codes'),
+    list: (
+      <Post
+        path="list"
+        csrf={csrf}
+        text={hasList ? 'Replace the printed list' : 'Print a list of codes'}
+      />
+    ),
     card: agent('register-card', 'Register a card'),
   };
   const rows = [
@@ -109,9 +107,39 @@ function Factors(props: Props): VNode {
     )),
   ];
   return (
-    <Section title="Tokens and registered cards" rows={rows}>
-      {open && <div class="buttons">{additions.map((addition) => buttons[addition])}</div>}
+    <Section
+      title="Tokens and registered cards"
+      rows={rows}
+      none="You have added no app, security key, list of codes or card."
+    >
+      {open && (
+        <div class="buttons">
+          {additions.map((addition) => addition !== 'password' && buttons[addition])}
+        </div>
+      )}
     </Section>
+  );
+}
+
+function Password({ csrf }: Pick<Props, 'csrf'>): VNode {
+  return (
+    <section class="field">
+      <h2>Password</h2>
+      <div class="buttons">
+        <Post path="password" csrf={csrf} text="Change password" />
+      </div>
+    </section>
+  );
+}
+
+function Post({ path, csrf, text }: Record<'path' | 'csrf' | 'text', string>): VNode {
+  return (
+    <form method="post" action={`/account/${path}`}>
+      <Csrf token={csrf} />
+      <button type="submit" class="secondary">
+        {text}
+      </button>
+    </form>
   );
 }
 
@@ -123,7 +151,7 @@ function Devices(props: Props): VNode {
     </Row>
   ));
   return (
-    <Section title="Remembered devices" rows={rows}>
+    <Section title="Remembered devices" rows={rows} none="No device is remembered.">
       {open && mayRemember && (
         <div class="buttons">
           <AgentForm action="/login/agent?for=account" csrf={csrf} errand="remember">
@@ -142,10 +170,10 @@ function Sessions(props: Props): VNode {
       name={browser}
       action={id === sessionId ? undefined : { ...props, path: 'end-session', id, verb: 'End' }}
     >
-      {address} · {id === sessionId ? 'this session' : `active ${ago(lastSeenAt, now)}`}
+      {address} · {id === sessionId ? 'this browser' : `active ${ago(lastSeenAt, now)}`}
     </Row>
   ));
-  return <Section title="Sessions" rows={rows} />;
+  return <Section title="Where you are logged in" rows={rows} />;
 }
 
 function History({ overview, methodName, siteName, now }: Props): VNode {
@@ -163,12 +191,22 @@ function History({ overview, methodName, siteName, now }: Props): VNode {
   return <Section title="Recent logins" rows={rows} />;
 }
 
-function Section(props: { title: string; rows: VNode[]; children?: ComponentChildren }): VNode {
+function Section({
+  title,
+  rows,
+  none = 'None.',
+  children,
+}: {
+  title: string;
+  rows: VNode[];
+  none?: string;
+  children?: ComponentChildren;
+}): VNode {
   return (
     <section class="field">
-      <h2>{props.title}</h2>
-      {props.rows.length > 0 ? <ul class="rows">{props.rows}</ul> : <p class="quiet">None.</p>}
-      {props.children}
+      <h2>{title}</h2>
+      {rows.length > 0 ? <ul class="rows">{rows}</ul> : <p class="quiet">{none}</p>}
+      {children}
     </section>
   );
 }

@@ -1,9 +1,8 @@
 import type { VNode } from 'preact';
 import { encode } from 'uqr';
 import type { AppDraft } from '../account/app-enrolment.ts';
-import { PASSWORD_LENGTH } from '../authenticators/password/hashing.ts';
-import { Alert, Csrf, type Page } from './layout.tsx';
-import { SecretField } from './login-forms.tsx';
+import { NewPassword, SecretField } from './fields.tsx';
+import { Alert, Csrf, Outcome, type Page } from './layout.tsx';
 
 function Back({ text = 'Cancel' }: { text?: string }): VNode {
   return (
@@ -22,22 +21,8 @@ export function passwordPage(account: string, csrf: string, error?: string): Pag
       <p>This logs you out everywhere, and forgets your remembered devices.</p>
       <Csrf token={csrf} />
       <input value={account} autocomplete="username" readOnly hidden />
-      {Object.entries({ password: 'New password', again: 'The same again' }).map(
-        ([name, label]) => (
-          <div class="field">
-            <label for={name}>{label}</label>
-            <input
-              id={name}
-              name={name}
-              type="password"
-              autocomplete="new-password"
-              minLength={PASSWORD_LENGTH.min}
-              required
-              autofocus={name === 'password'}
-            />
-          </div>
-        ),
-      )}
+      <NewPassword focus failed={Boolean(error)} />
+      <NewPassword name="again" />
       <button type="submit">Change password</button>
       <Back />
     </form>
@@ -49,7 +34,7 @@ export function passwordChangedPage(): Page {
   const title = 'Your password is changed';
   const content = (
     <>
-      <h1>{title}</h1>
+      <Outcome icon="check" title={title} />
       <p>You are logged out everywhere, and no device is remembered.</p>
       <a class="button" href="/login">
         Log in again
@@ -73,6 +58,7 @@ export function addAppPage(draft: AppDraft, csrf: string, failed?: { label: stri
       <SecretField
         field={{ name: 'passcode', label: 'The code that the app shows', kind: 'code' }}
         focus={Boolean(failed)}
+        failed={Boolean(failed)}
       />
       <div class="field">
         <label for="label">A name for it (optional)</label>

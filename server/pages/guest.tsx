@@ -1,6 +1,5 @@
-import { PASSWORD_LENGTH } from '../authenticators/password/hashing.ts';
-import { Alert, Csrf, type Page } from './layout.tsx';
-import { SecretField } from './login-forms.tsx';
+import { NewPassword, SecretField } from './fields.tsx';
+import { ALERT_ID, Alert, Csrf, Outcome, type Page } from './layout.tsx';
 
 interface Props {
   query: string;
@@ -33,28 +32,28 @@ export function guestPage({ query, csrf, email, sent, error }: Props): Page {
           required
           readOnly={sent}
           autofocus={!sent}
+          aria-describedby={error && !sent ? ALERT_ID : undefined}
         />
       </div>
       {sent && (
         <>
-          <SecretField field={{ name: 'passcode', label: 'Code', kind: 'code' }} focus />
-          <div class="field">
-            <label for="password">New password</label>
-            <input
-              id="password"
-              name="password"
-              type="password"
-              autocomplete="new-password"
-              minLength={PASSWORD_LENGTH.min}
-              required
-            />
-          </div>
+          <SecretField
+            field={{ name: 'passcode', label: 'Code', kind: 'code' }}
+            focus
+            failed={Boolean(error)}
+          />
+          <NewPassword />
         </>
       )}
       <button type="submit">{sent ? 'Set password' : 'Send me a code'}</button>
       <a class="button secondary" href={`/login${query}`}>
         Cancel
       </a>
+      {sent && (
+        <p class="quiet">
+          No mail, or the wrong address? <a href={`/guest${query}`}>Start again</a>
+        </p>
+      )}
     </form>
   );
   return { title, content };
@@ -64,7 +63,7 @@ export function guestDonePage(login: string, query: string): Page {
   const title = 'Your guest account is ready';
   const content = (
     <>
-      <h1>{title}</h1>
+      <Outcome icon="check" title={title} />
       <p>Your user name is {login}.</p>
       <a class="button" href={`/login${query}`}>
         Log in

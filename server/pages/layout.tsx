@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { renderToString } from 'preact-render-to-string';
+import { Icon, type IconName } from '../../theme/icon.tsx';
 import type { SafeHtml } from '../userinfo/service.ts';
 import type { Look } from './looks.ts';
 
@@ -43,13 +44,36 @@ export function renderPage(look: Look, { title, content, agent, wide }: Page): s
   return `<!doctype html>${renderToString(html)}`;
 }
 
+/** The heading of a page that tells how something ended. */
+export function Outcome(props: {
+  icon: IconName;
+  title: string;
+  bad?: boolean;
+  children?: ComponentChildren;
+}): VNode {
+  return (
+    <>
+      <span class={props.bad ? 'badge bad' : 'badge'}>
+        <Icon name={props.icon} />
+      </span>
+      <div>
+        <h1>{props.title}</h1>
+        {props.children && <p class="quiet">{props.children}</p>}
+      </div>
+    </>
+  );
+}
+
 export function Csrf({ token }: { token: string }): VNode {
   return <input type="hidden" name="csrf" value={token} />;
 }
 
+/** An alert that is there as a page loads is seldom read out, so the focused field points to it. */
+export const ALERT_ID = 'alert';
+
 export function Alert({ text }: { text: string | undefined }): VNode | null {
   return text ? (
-    <p class="note error" role="alert">
+    <p id={ALERT_ID} class="note error" role="alert">
       {text}
     </p>
   ) : null;
@@ -64,6 +88,8 @@ export function Message({
   error?: boolean;
 }): VNode | null {
   if (!content) return null;
-  const kind = error ? { class: 'note error', role: 'alert' as const } : { class: 'note' };
+  const kind = error
+    ? { id: ALERT_ID, class: 'note error', role: 'alert' as const }
+    : { class: 'note' };
   return <div {...kind} dangerouslySetInnerHTML={{ __html: content.html }} />;
 }

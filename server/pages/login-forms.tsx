@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
-import type { Choice, Field, LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
+import type { Choice, LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
+import { SecretField } from './fields.tsx';
 import { Csrf } from './layout.tsx';
 import { inWords } from './times.ts';
 
@@ -57,7 +58,12 @@ export function TypedForm({
         </div>
       )}
       {open.map((method, index) => (
-        <Fields method={method} picked={picked} focus={focus && index === 0} />
+        <Fields
+          method={method}
+          picked={picked}
+          focus={focus && index === 0}
+          failed={Boolean(prompt.message)}
+        />
       ))}
       {asksName && open.some(({ secondary }) => secondary) && (
         <p class="quiet">No code to type? Leave it empty, and you will be offered other ways.</p>
@@ -104,18 +110,23 @@ function Fields({
   method,
   picked,
   focus,
+  failed,
 }: {
   method: PromptMethod;
   picked: string | undefined;
   focus: boolean;
+  failed?: boolean;
 }): VNode {
   return (
     <>
       <Choices choices={method.choices} picked={picked} />
+      {!picked && method.choices[0]?.sent && (
+        <p class="quiet">A code is sent only when you ask for it, below.</p>
+      )}
       {method.fields
         .filter(({ onRequest }) => !onRequest)
         .map((field, index) => (
-          <SecretField field={field} focus={focus && index === 0} />
+          <SecretField field={field} focus={focus && index === 0} failed={failed} />
         ))}
       <Help method={method} />
     </>
@@ -148,20 +159,6 @@ function Choices({
         </label>
       ))}
     </fieldset>
-  );
-}
-
-export function SecretField({ field, focus }: { field: Field; focus: boolean }): VNode {
-  const common = { id: field.name, name: field.name, autofocus: focus };
-  return (
-    <div class="field">
-      <label for={field.name}>{field.label}</label>
-      {field.kind === 'password' ? (
-        <input {...common} type="password" autocomplete="current-password" />
-      ) : (
-        <input {...common} type="text" inputMode="numeric" autocomplete="one-time-code" />
-      )}
-    </div>
   );
 }
 

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
 import { Icon } from '../../theme/icon.tsx';
+import { CARD_METHOD } from '../authenticators/card/card.ts';
 import type { SafeHtml } from '../userinfo/service.ts';
 import { AgentForm } from './agent-form.tsx';
 import { Alert, Message, type Page } from './layout.tsx';
@@ -22,8 +23,6 @@ interface Props extends Pick<TypedFormProps, 'prompt' | 'earlier'> {
   cancelUrl: string | undefined;
   guestUrl: string | undefined;
 }
-
-const NOT_ENOUGH = 'This site needs something else, but other sites may accept this.';
 
 const REASONS = {
   account: 'To change your account, log in afresh with the strongest factor that you have.',
@@ -51,6 +50,10 @@ export function loginPage(props: Props): Page {
   const optional = reason === 'account' || reason === 'reauthenticate' ? [] : those('optional');
   const typedOptional = optional.filter(isTyped);
   const form = { prompt, earlier };
+  const notEnough = `This ${site ? 'site' : 'login'} needs something else, but other sites may accept this.`;
+  // After a typed attempt, the focus goes back to where the user was typing.
+  const focusFirst = !earlier || typedNeeded.length + typedOptional.length === 0;
+  const cardAlone = !site && !reason && needed.map(({ id }) => id).join() === CARD_METHOD;
 
   // The box stands above whichever button it affects first.
   const box = remember && !reason && typedNeeded.some(({ secondary }) => secondary) && (
@@ -58,7 +61,7 @@ export function loginPage(props: Props): Page {
   );
   const boxOnTop = agentNeeded.some(({ secondary }) => secondary);
 
-  const title = titleOf(prompt);
+  const title = titleOf(prompt, cardAlone);
   const content = (
     <>
       <div>
@@ -73,6 +76,7 @@ export function loginPage(props: Props): Page {
         </p>
       )}
       {reason && <p>{REASONS[reason]}</p>}
+      {cardAlone && <p>Put your card in its reader. The Tapgate app will ask for its PIN.</p>}
       {account && <Account login={account} done={reason === 'account' ? [] : those('done')} />}
       {!reason && needed.some((method) => method.proved) && (
         <p class="note warning">
@@ -81,10 +85,19 @@ export function loginPage(props: Props): Page {
       )}
       {boxOnTop && box}
       {agentNeeded.map((method, index) => (
-        <UseAgent {...form} method={method} primary={index === 0} />
+        <UseAgent
+          {...form}
+          method={method}
+          primary={index === 0}
+          focus={focusFirst && index === 0}
+        />
       ))}
-      {ambientNeeded.map((method, index) => (
-        <UseAmbient method={method} primary={index + agentNeeded.length === 0} />
+      {ambientNeeded.map((method) => (
+        <UseAmbient
+          method={method}
+          primary={method === untyped[0]}
+          focus={focusFirst && method === untyped[0]}
+        />
       ))}
       {untyped.length > 0 && typedNeeded.length > 0 && (
         <p class="divider quiet">{agentIsEnough || boxOnTop ? 'or' : 'and'}</p>
@@ -103,7 +116,7 @@ export function loginPage(props: Props): Page {
         <details open={Boolean(earlier)}>
           <summary>{typedOptional.map((method) => method.label).join(' · ')}</summary>
           <div class="stack">
-            <p class="quiet">{NOT_ENOUGH}</p>
+            <p class="quiet">{notEnough}</p>
             <TypedForm {...form} open={typedOptional} closed={[]} first={false} />
           </div>
         </details>
@@ -114,7 +127,7 @@ export function loginPage(props: Props): Page {
           <details>
             <summary>{method.label}</summary>
             <div class="stack">
-              <p class="quiet">{NOT_ENOUGH}</p>
+              <p class="quiet">{notEnough}</p>
               {method.ambient ? (
                 <UseAmbient method={method} primary={false} />
               ) : (
@@ -158,7 +171,8 @@ function merged(methods: PromptMethod[]): PromptMethod[] {
   });
 }
 
-function titleOf({ site, account, reason }: LoginPrompt): string {
+function titleOf({ site, account, reason }: LoginPrompt, cardAlone: boolean): string {
+  if (cardAlone) return account ? 'Now use your card' : 'Log in with your card';
   if (!account) return `Log in${site ? ` to ${site.name}` : ''}`;
   return reason === 'account' || reason === 'reauthenticate'
     ? 'Confirm that it is you'
@@ -184,10 +198,18 @@ function Account({ login, done }: { login: string; done: PromptMethod[] }): VNod
   );
 }
 
-function UseAgent(
-  props: Pick<Props, 'prompt'> & { method: PromptMethod; primary: boolean },
-): VNode {
-  const { prompt, method, primary } = props;
+interface Offered {
+  method: PromptMethod;
+  primary: boolean;
+  focus?: boolean;
+}
+
+function UseAgent({
+  prompt,
+  method,
+  primary,
+  focus = false,
+}: Pick<Props, 'prompt'> & Offered): VNode {
   const { means, silent } = method.agent ?? {};
   const icon = method.secondary ? 'key' : 'card';
   return (
@@ -197,6 +219,7 @@ function UseAgent(
         csrf={prompt.csrf}
         errand={method.id}
         primary={primary}
+        focus={focus}
         auto={silent ? 'quietly' : undefined}
       >
         <Icon name={silent ? 'computer' : icon} /> Use {means}
@@ -206,10 +229,14 @@ function UseAgent(
   );
 }
 
-function UseAmbient({ method, primary }: { method: PromptMethod; primary: boolean }): VNode {
+function UseAmbient({ method, primary, focus }: Offered): VNode {
   return (
     <>
-      <a class={primary ? 'button' : 'button secondary'} href={method.ambient?.path}>
+      <a
+        class={primary ? 'button' : 'button secondary'}
+        href={method.ambient?.path}
+        autofocus={focus}
+      >
         <Icon name="computer" /> Use {method.ambient?.means}
       </a>
       <Help method={method} />

@@ -45,8 +45,10 @@ export function newsPage({
           <ul class="rows">
             {logins.slice(0, MAX_LOGINS).map(({ address, host, at }) => (
               <li>
-                {host ? `${host} (${address})` : address}
-                {at !== undefined && <span class="quiet">{ago(at, now)}</span>}
+                <div>
+                  <p>{host ? `${host} (${address})` : address}</p>
+                  {at !== undefined && <p class="quiet">{ago(at, now)}</p>}
+                </div>
               </li>
             ))}
           </ul>

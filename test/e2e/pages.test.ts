@@ -1,127 +1,180 @@
 import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { listenOnFreePort } from '../../demo/ports.ts';
+import { readerPage } from '../../demo/reader-page.tsx';
+import { notice } from '../../filter/outcome.ts';
+import { parseLoginLink } from '../../protocol/agent-channels.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { startMailServer } from '../support/carriers.ts';
 import { describeWith } from '../support/components.ts';
-import { CHROMIUM, inspect, launchChromium } from '../support/desktop.ts';
+import { CHROMIUM, launchChromium } from '../support/desktop.ts';
 import { setRules, startFactorCampus } from '../support/factors.ts';
-import { heading, press, whoami } from '../support/office.ts';
+import { heading, whoami } from '../support/office.ts';
 import { codeAt } from '../support/otp.ts';
+import { openOnPhone } from '../support/phone.ts';
 
-describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
+const DEMO = { 'User name': 'demo', Password: PASSWORD };
+
+describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard alone', () => {
   let browser;
   beforeAll(async () => {
     browser = await launchChromium();
   });
   afterAll(() => browser?.close());
 
-  async function open(address) {
-    const page = await browser.newPage({ viewport: { width: 320, height: 640 } });
-    const complaints = [];
-    page.on(
-      'console',
-      (line) => /Content Security/.test(line.text()) && complaints.push(line.text()),
-    );
-    onTestFinished(() => page.close());
-    await page.goto(address);
-    const look = async (name) => {
-      const width = await page.evaluate(() => document.documentElement.scrollWidth);
-      expect([width, ...complaints, ...(await inspect(page, name))]).toEqual([320]);
-    };
-    return { page, look };
-  }
-
-  test('take a user by keyboard through password, step-up and logout', async () => {
+  test('take a user through password, step-up and logout', async () => {
     const campus = await startCampus();
-    const { page, look } = await open(campus.site('wiki'));
-    await look('login');
-    await page.getByLabel('User name').fill('demo');
-    await page.getByLabel('Password').fill('not the password');
-    await page.keyboard.press('Enter');
-    await page.getByRole('alert').waitFor();
-    await look('login-wrong');
+    const { page, look, fill, enter, follow } = await openOnPhone(browser, campus.site('wiki'));
+    await look('login', 'Use smart card');
+    await fill({ ...DEMO, Password: 'not the password' });
+    await enter();
+    await look('login-wrong', 'Password');
+    const hint = await page.getByLabel('Password').getAttribute('aria-describedby');
+    expect(await page.locator(`#${hint}`).innerText()).toContain('password is wrong');
     await page.keyboard.type(`${PASSWORD}\n`);
     expect((await whoami(page)).factors).toEqual(['p']);
+    await look('sample-site');
 
-    await page.goto(campus.site('mail'));
-    await look('login-step-up');
+    await follow('Mail');
+    await look('login-step-up', 'Use security key');
     expect(await page.getByLabel('User name').isEditable()).toBe(false);
     expect(await page.locator('[name=password]').count()).toBe(0);
-    await page.getByLabel('One-time code').fill(codeAt(campus.otpauth));
-    await page.keyboard.press('Enter');
+    await fill({ 'One-time code': codeAt(campus.otpauth) });
+    await enter();
     expect((await whoami(page)).factors).toEqual(['m', 'o', 'o15', 'p']);
 
-    await page.goto(campus.url);
-    await look('home');
     await page.goto(`${campus.url}/login?loa=900`);
     await heading(page, 'You cannot log in strongly enough');
     await look('unattainable');
 
-    await page.getByRole('link', { name: 'Log out' }).click();
+    await follow('Log out');
     await look('logout');
-    await press(page, 'Log out');
+    await follow('Log out');
     await heading(page, 'You are logged out');
+    await look('logged-out');
     await page.goto(campus.site('mail'));
-    await look('login-two-factors');
-    await page.goto(campus.site('payroll'));
-    await look('login-card');
+    await look('login-two-factors', 'User name');
+  });
+
+  test('let a user test a card, and test it again, without JavaScript', async () => {
+    const campus = await startCampus();
+    const card = await campus.issueCard('demo');
+    const { page, look, enter, follow } = await openOnPhone(
+      browser,
+      `${campus.url}/login?factors=x`,
+      { script: false },
+    );
+    async function playAgent() {
+      const link = await page.getByRole('link', { name: 'Open Tapgate' }).getAttribute('href');
+      const { code } = await campus.prove(parseLoginLink(link).challenge, card);
+      await page.goto(`${campus.url}/login/complete?code=${code}`);
+      await heading(page, 'You are logged in');
+      await page.getByText('Smart card accepted just now').waitFor();
+    }
+
+    await heading(page, 'Log in with your card');
+    await look('card-test', 'Use smart card');
+    await enter();
+    await look('open-agent', 'Open Tapgate');
+    await playAgent();
+    await look('home');
+
+    campus.advance(20 * 60_000);
+    await page.goto(`${campus.url}/login?factors=x`);
+    await page.getByText('Smart card accepted 20 minutes ago').waitFor();
+    await follow('Test your card again');
+    await playAgent();
   });
 
   test('let a user add an app and a list, pick a token, and change the password', async () => {
     const campus = await startCampus();
-    const { page, look } = await open(campus.site('wiki'));
-    await page.getByLabel('User name').fill('demo');
-    await page.getByLabel('Password').fill(PASSWORD);
-    await press(page, 'Log in');
+    const phone = await openOnPhone(browser, campus.site('wiki'));
+    const { page, look, fill, enter, follow, tabTo } = phone;
+    await fill(DEMO);
+    await enter();
     await page.goto(`${campus.url}/account`);
     await look('account-locked');
-    await page.getByRole('link', { name: 'Confirm that it is you' }).click();
-    await look('account-confirm');
-    await page.getByLabel('One-time code').fill(codeAt(campus.otpauth));
-    await page.keyboard.press('Enter');
+    await follow('Confirm that it is you');
+    await look('account-confirm', 'Use security key');
+    await fill({ 'One-time code': codeAt(campus.otpauth) });
+    await enter();
 
-    await press(page, 'Add an authenticator app');
-    await heading(page, 'Add an authenticator app');
+    await follow('Add an authenticator app');
     await look('account-add-app');
     const secret = (await page.locator('.secret').innerText()).replaceAll(' ', '');
-    await page.getByLabel('The code that').fill(codeAt(`otpauth://totp/?secret=${secret}`));
-    await page.getByLabel('A name for it').fill('<b>Phone</b>');
-    await press(page, 'Add app');
+    const code = codeAt(`otpauth://totp/?secret=${secret}`);
+    await fill({ 'The code that': code, 'A name for it': '<b>Phone</b>' });
+    await enter();
     await page.getByText('Authenticator app (<b>Phone</b>)').waitFor();
-    await press(page, 'Print a list');
+    await follow('Print a list');
     await heading(page, 'One-time codes for demo');
     await look('account-list');
     const [printed] = await page.getByRole('listitem').allInnerTexts();
-    await page.getByRole('link', { name: 'Back to your account' }).click();
-    await page.locator('summary').nth(1).click();
-    await look('account-narrow');
-    await press(page, 'Remove for good');
+    await follow('Back to your account');
+    await tabTo('Remove');
+    await page.keyboard.press('Tab');
+    await page.keyboard.press('Enter');
+    await look('account-narrow', 'Remove');
+    await follow('Remove for good');
     await page.getByText('It has been removed').waitFor();
 
-    await press(page, 'Change password');
-    await page.getByLabel('New password').fill('another password');
-    await page.getByLabel('The same again').fill('another password');
-    await look('account-password');
-    await page.keyboard.press('Enter');
+    await follow('Change password');
+    await look('account-password', 'New password');
+    await fill({ 'New password': 'another password', 'The same again': 'another password' });
+    await enter();
     await heading(page, 'Your password is changed');
+    await look('account-password-changed');
 
     await page.goto(campus.site('mail'));
-    await page.getByLabel('User name').fill('demo');
-    await page.getByLabel('Password').fill('another password');
-    await press(page, 'Log in');
-    await page.getByLabel('One-time code').fill(printed);
-    await page.keyboard.press('Enter');
+    await fill({ ...DEMO, Password: 'another password' });
+    await enter();
+    await fill({ 'One-time code': printed });
+    await enter();
     await page.getByRole('alert').waitFor();
-    await look('login-pick-token');
-    await page.getByLabel('Printed list').check();
-    await page.getByLabel('One-time code').fill(printed);
-    await page.keyboard.press('Enter');
+    await look('login-pick-token', 'One-time code');
+    await page.keyboard.press('Shift+Tab');
+    await page.keyboard.press('ArrowDown');
+    expect(await page.getByLabel('Printed list').isChecked()).toBe(true);
+    await fill({ 'One-time code': printed });
+    await enter();
     expect((await whoami(page)).factors).toContain('o15');
   });
 
-  test('wear a site’s own look and words, through re-authentication and its strikes', async () => {
-    const { settings: email } = await startMailServer();
+  test('send a code, and offer to remember a device that has no agent', async () => {
+    const { settings: email, received } = await startMailServer();
+    const campus = await startFactorCampus((settings) => {
+      settings.name = 'The Consolidated Polytechnic Universities of the Northern Territories';
+      settings.authenticators.otp.email = { ...email, security: 'none' };
+      settings.authenticators.device = { browserCookie: true };
+      const name = 'Studierendenverwaltungskorrespondenzarchiv (all faculties)';
+      setRules(settings, 'mail', [{ factors: [['p', 'o']] }], { name });
+    });
+    await campus.removeTokens();
+    await campus.addRecipient('email', 'demo@student-records.north-campus.example.edu');
+    const { page, look, fill, enter, follow, tabTo } = await openOnPhone(
+      browser,
+      campus.site('mail'),
+    );
+    await fill(DEMO);
+    await enter();
+    await page.getByText('sent only when you ask').waitFor();
+    await follow('Send me a code');
+    await look('login-code-sent', 'One-time code');
+    await fill({ 'One-time code': received[0].code });
+    await tabTo('Remember this device');
+    await page.keyboard.press('Space');
+    await follow('Continue');
+    await page.getByText('Tapgate is not running').waitFor();
+    await look('remember-no-agent');
+    await follow('Remember in this browser');
+    expect((await whoami(page)).factors).toContain('o');
+    expect(await campus.store.devices.of('demo')).toHaveLength(1);
+  });
+
+  test('wear a site’s own look and words, through strikes and a guest account', async () => {
+    const { settings: email, received } = await startMailServer();
     const campus = await startFactorCampus((settings, { folder }) => {
       const logo =
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 8 8"><circle cx="4" cy="4" r="4" fill="#8c1515"/></svg>';
@@ -142,18 +195,20 @@ describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
       });
     });
     await campus.store.accounts.setPolicy('demo', { message: 'Collect your new card by Friday.' });
-    const { page, look } = await open(campus.site('wiki'));
-    await page.getByLabel('User name').fill('demo');
-    await page.getByLabel('Password').fill(PASSWORD);
-    await press(page, 'Log in');
-    await heading(page, 'Before you go on');
+    const refused = { method: 'otp', succeeded: false, address: '2001:db8:85a3::8a2e:370:7334' };
+    campus.advance(1000);
+    await campus.store.history.add('demo', refused);
+    const { page, look, fill, enter, follow } = await openOnPhone(browser, campus.site('wiki'));
+    await fill(DEMO);
+    await enter();
+    await heading(page, 'Was this you?');
     await look('news');
-    await press(page, 'Continue');
+    await follow('Continue');
     await whoami(page);
 
-    await page.goto(campus.site('records'));
+    await follow('Records');
     await page.getByText('The one for <mail>.').waitFor();
-    await look('reauthenticate');
+    await look('reauthenticate', 'Campus password');
     expect(await page.title()).toBe('Confirm that it is you · Example Clinic');
     expect(
       await page.locator('header img').evaluate((image) => image.naturalWidth),
@@ -165,17 +220,40 @@ describeWith({ Chromium: CHROMIUM }, 'the login pages at phone width', () => {
     expect(await page.getByRole('link', { name: 'Help desk' }).count()).toBe(1);
 
     for (let tries = 0; tries < 3; tries++) {
-      await page.getByLabel('Campus password').fill('not the password');
-      await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
+      await fill({ 'Campus password': 'not the password' });
+      await enter();
     }
     await heading(page, 'You have been logged out');
     await look('struck-out');
-    await page.getByRole('link', { name: 'Log in again' }).click();
-    await look('login-guests');
-    await page.getByRole('link', { name: 'Make a guest account' }).click();
-    await page.getByLabel('E-mail address').fill('visitor@example.org');
-    await press(page, 'Send me a code');
-    await page.getByLabel('New password').waitFor();
-    await look('guest');
+    await follow('Log in again');
+    await look('login-guests', 'Use smart card');
+    await follow('Make a guest account');
+    await look('guest-address', 'E-mail address');
+    await fill({ 'E-mail address': 'visitor@example.org' });
+    await enter();
+    await look('guest', 'Code');
+    await fill({ Code: received[0].code, 'New password': PASSWORD });
+    await enter();
+    await heading(page, 'Your guest account is ready');
+    await look('guest-done');
+  });
+
+  test('include the demo’s card reader and the filter’s notices', async () => {
+    const campus = await startCampus();
+    const server = createServer();
+    const origin = `http://reader.localhost:${await listenOnFreePort(server)}`;
+    onTestFinished(() => server.close().closeAllConnections());
+    const reader = readerPage({ cardIsIn: true }, origin, campus.url);
+    const { status, headers, body } = notice('lost-form');
+    server.on('request', (request, response) =>
+      request.url === '/'
+        ? reader(request, response)
+        : response.writeHead(status, headers).end(body),
+    );
+
+    const { page, look } = await openOnPhone(browser, origin);
+    await look('sample-reader', 'Take the card out');
+    await page.goto(`${origin}/form`);
+    await look('filter-notice');
   });
 });

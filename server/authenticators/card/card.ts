@@ -15,6 +15,8 @@ import { certificateIn, requireSignature } from './signer.ts';
 import type { CardTrust, TrustRule } from './trust.ts';
 import { UsedCards, type UsedCardsStore } from './used-cards.ts';
 
+export const CARD_METHOD = 'card';
+
 type CardStore = Pick<Store, 'cardLinks' | 'registeredCards' | 'accounts'> & UsedCardsStore;
 
 /** X.509 through the agent. A card's worth comes from the trust rules, never from the agent. */
@@ -51,7 +53,7 @@ export function cardAuthenticator(trust: CardTrust, store: CardStore, clock: Clo
   }
 
   return {
-    method: 'card',
+    method: CARD_METHOD,
     label: 'Smart card',
     secondary: false,
 

@@ -85,6 +85,7 @@ function enhance(form: HTMLFormElement): void {
       if (signal.aborted) return;
       status.textContent = message;
       status.classList.toggle('error', error);
+      status.classList.toggle('warning', Boolean(link));
       anchor.hidden = !link;
       if (link) anchor.href = link;
     };
