@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { messageOf } from '../protocol/text.ts';
 import { FORMATS } from '../server/audit/formats.ts';
 import { loadConfig } from '../server/config/config.ts';
-import { openDatabase } from '../server/resources.ts';
+import { openDatabase } from '../server/database.ts';
 import { parseSearch, type Search, type SearchOptions } from './audit-search.ts';
 import type { ConfigOption } from './conventions.ts';
 import { existingDatabase } from './db.ts';

@@ -9,7 +9,7 @@ import { importTokens, type TokenSummary } from '../server/import/tokens/import-
 import type { AskSecret, SecretKind } from '../server/import/tokens/pskc/transport-key.ts';
 import type { SeedEncoding } from '../server/import/tokens/seeds.ts';
 import { importUsers, type UserSummary } from '../server/import/users/import-users.ts';
-import { loadSealer } from '../server/resources.ts';
+import { loadSealer } from '../server/keys/load.ts';
 import { administer } from './administer.ts';
 import type { ConfigOption } from './conventions.ts';
 import { ProgressBar } from './progress.ts';

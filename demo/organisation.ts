@@ -6,8 +6,9 @@ import { newSeed, otpauthAddress } from '../server/authenticators/otp/new-tokens
 import { TokenKeeper } from '../server/authenticators/otp/token-keeper.ts';
 import { hashPassword } from '../server/authenticators/password/hashing.ts';
 import { type Config, loadConfig } from '../server/config/config.ts';
-import { loadSealer, openDatabase } from '../server/resources.ts';
-import { newKeyFile } from '../server/sealer.ts';
+import { openDatabase } from '../server/database.ts';
+import { newKeyFile } from '../server/keys/key-file.ts';
+import { loadSealer } from '../server/keys/load.ts';
 import {
   type CertificateOptions,
   type Credential,

@@ -1,17 +1,14 @@
 import { loadCampusAuthenticators } from './authenticators/campus.ts';
 import { type CardTrust, loadCardTrust, type TrustLoading } from './authenticators/card/trust.ts';
 import { type Carriers, loadCarriers } from './authenticators/otp/carriers.ts';
-import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
 import { type CosignDaemon, loadCosignDaemon } from './gateways/cosign/daemon.ts';
 import { type KeyPair, loadKeyPair } from './key-pair.ts';
 import { loadSealer } from './keys/load.ts';
+import type { Sealer } from './keys/sealer.ts';
 import { loadMailer, type Mailer } from './mail.ts';
 import { type Looks, loadLooks } from './pages/looks.ts';
 import { loadUserFiles } from './policy/user-files.ts';
-import type { Sealer } from './sealer.ts';
-import { type BackendOptions, isPostgresUrl } from './store/location.ts';
-import { openStore, type Store } from './store/store.ts';
 import { loadUserInfoService } from './userinfo/load.ts';
 
 /** The files that a configuration names, read and checked. A fault names the setting's line. */
@@ -52,18 +49,4 @@ export async function loadResources(config: Config, cards?: TrustLoading): Promi
 /** Ends whatever background work they do. */
 export async function releaseResources({ cardTrust }: Pick<Resources, 'cardTrust'>): Promise<void> {
   await cardTrust?.close();
-}
-
-export { loadSealer };
-
-export function databaseLocation(config: Config): string {
-  return isPostgresUrl(config.database) ? config.database : config.resolve(config.database);
-}
-
-export function openDatabase(
-  config: Config,
-  clock: Clock,
-  options?: BackendOptions,
-): Promise<Store> {
-  return config.using(['database'], () => openStore(databaseLocation(config), clock, options));
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Clock } from './clock.ts';
 import type { Config } from './config/config.ts';
+import { openDatabase } from './database.ts';
 import { KeyWatch } from './keys/key-watch.ts';
 import { createGeneration } from './lifecycle/generation.ts';
 import { Lifecycle } from './lifecycle/lifecycle.ts';
@@ -8,7 +9,7 @@ import type { Reload } from './lifecycle/reload.ts';
 import { Doorkeeper } from './limits/doorkeeper.ts';
 import { createLog } from './limits/log.ts';
 import { Tally } from './monitoring/tally.ts';
-import { loadResources, openDatabase, releaseResources } from './resources.ts';
+import { loadResources, releaseResources } from './resources.ts';
 import { EntryCache } from './sessions/entry-cache.ts';
 
 const DATABASE_TIMEOUT_MS = 10_000;

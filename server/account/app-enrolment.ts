@@ -3,8 +3,8 @@ import { locate, UNUSED } from '../authenticators/otp/counters.ts';
 import { newSeed, otpauthAddress, seedInBase32 } from '../authenticators/otp/new-tokens.ts';
 import type { TokenKeeper } from '../authenticators/otp/token-keeper.ts';
 import type { Clock } from '../clock.ts';
+import type { Sealer } from '../keys/sealer.ts';
 import { Refusal } from '../refusal.ts';
-import type { Sealer } from '../sealer.ts';
 import type { Login } from '../sessions/sessions.ts';
 import type { OtpToken } from '../store/otp-tokens.ts';
 

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.ts';
-import type { Sealer } from '../sealer.ts';
+import type { Sealer } from '../keys/sealer.ts';
 import type { Authenticator } from './authenticator.ts';
 import { loadFront } from './front/front.ts';
 import { loadKerberos } from './kerberos/kerberos.ts';

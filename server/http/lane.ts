@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import { Batch } from '../gateways/line-batch.ts';
+import { Batch } from '../gateways/lines/batch.ts';
 import { type LaneAnswer, type LaneRequest, requestReader, wireForm } from './lane-messages.ts';
 
 export interface LaneRoute {

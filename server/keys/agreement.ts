@@ -1,6 +1,6 @@
-import type { Sealer } from '../sealer.ts';
 import type { KeyRecord } from '../store/keys.ts';
 import type { Store } from '../store/store.ts';
+import type { Sealer } from './sealer.ts';
 
 export type KeyParts = Pick<Store, 'keys' | 'sealedValues'>;
 

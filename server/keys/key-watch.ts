@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Logger } from 'pino';
 import type { Clock } from '../clock.ts';
-import type { Sealer } from '../sealer.ts';
 import { HOLDER_LIFETIME_MS } from '../store/keys.ts';
 import { agreeOnKey, type KeyParts } from './agreement.ts';
+import type { Sealer } from './sealer.ts';
 
 export const KEY_SYNC_MS = 1000;
 

@@ -1,8 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import { openTicket, sealTicket } from '../authenticators/kerberos/tickets.ts';
 import { TokenKeeper } from '../authenticators/otp/token-keeper.ts';
-import type { Sealer } from '../sealer.ts';
 import type { Store } from '../store/store.ts';
+import type { Sealer } from './sealer.ts';
 
 export interface Resealed {
   count: number;

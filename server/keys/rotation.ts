@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import { HUB_COOKIE_LIFETIME_MS } from '../gateways/hub/hub-cookies.ts';
 import { Refusal } from '../refusal.ts';
-import type { Sealer } from '../sealer.ts';
 import { HOLDER_LIFETIME_MS, type Holder, type KeyRecord } from '../store/keys.ts';
 import { agreeOnKey, currentIn, type KeyParts } from './agreement.ts';
 import { KEY_SYNC_MS } from './key-watch.ts';
+import type { Sealer } from './sealer.ts';
 
 /** A key that the file has, and that nothing was ever sealed under. */
 export function newKeyIn({ keyIds }: Sealer, records: readonly KeyRecord[]): string | undefined {

@@ -1,9 +1,9 @@
 import type { Config } from '../config/config.ts';
 import { startCosignDaemon } from '../gateways/cosign/daemon.ts';
-import { CHECK_HEADERS } from '../gateways/forward-auth.ts';
+import { CHECK_HEADERS } from '../gateways/forward-auth/forward-auth.ts';
+import { isUsualVerifyAddress, isVerifyRequest } from '../gateways/forward-auth/verify-route.ts';
 import { startHubService } from '../gateways/hub/service.ts';
-import type { LineServer } from '../gateways/line-server.ts';
-import { isUsualVerifyAddress, isVerifyRequest } from '../gateways/verify-route.ts';
+import type { LineServer } from '../gateways/lines/server.ts';
 import { startHttpServer } from '../http/http-server.ts';
 import { Pacer } from '../limits/pacer.ts';
 import type { Address } from '../listen.ts';

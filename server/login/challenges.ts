@@ -1,7 +1,7 @@
 import type { EventName } from '../audit/event.ts';
 import type { Clock } from '../clock.ts';
+import type { Sealer } from '../keys/sealer.ts';
 import { Refusal } from '../refusal.ts';
-import type { Sealer } from '../sealer.ts';
 import type { OneTimeStore } from '../store/one-time.ts';
 import { drawRandom } from '../tokens.ts';
 

@@ -1,16 +1,12 @@
 import { createHash, type KeyObject, X509Certificate } from 'node:crypto';
-import * as asn1js from 'asn1js';
 import * as pkijs from 'pkijs';
-import { messageOf } from '../../protocol/text.ts';
 import { CertificateError } from './certificate-error.ts';
 import { constructed, Der, primitive, TAG } from './der.ts';
 import { type DistinguishedName, isSameDn, readName } from './distinguished-name.ts';
-import { childrenOf, decodeAsn1, decoding, readObjects } from './encoding.ts';
+import { decodeAsn1, decoding } from './encoding.ts';
 import { type Extensions, readExtensions } from './extensions.ts';
 import { serialToHex } from './serials.ts';
 import { readScheme, type Scheme } from './signed.ts';
-
-export { CertificateError };
 
 export interface Certificate {
   readonly der: Buffer;
@@ -39,19 +35,10 @@ export interface Certificate {
   readonly pkijs: pkijs.Certificate;
 }
 
-const DAMAGED = 'This is not an X.509 certificate, or it is damaged.';
+export const DAMAGED = 'This is not an X.509 certificate, or it is damaged.';
 const RSA_KEY = '1.2.840.113549.1.1.1';
 const EC_KEY = '1.2.840.10045.2.1';
 const UNCOMPRESSED_POINT = 4;
-const CONTEXT_SPECIFIC = 3;
-const PEM_LABELS = [
-  'CERTIFICATE',
-  'X509 CERTIFICATE',
-  'TRUSTED CERTIFICATE',
-  'PKCS7',
-  'PKCS #7 SIGNED DATA',
-  'CMS',
-];
 
 export function parseCertificate(bytes: Uint8Array): Certificate {
   return decoding(DAMAGED, () => {
@@ -89,22 +76,6 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
         return new pkijs.Certificate({ schema: decodeAsn1(der) });
       },
     };
-  });
-}
-
-/** Every certificate in a PEM, DER or PKCS#7 file. There is at least one. */
-export function readCertificates(file: Uint8Array): Certificate[] {
-  const ders = readObjects(file, 'certificate', PEM_LABELS).flatMap((der) =>
-    decoding(DAMAGED, () => unbundle(der)),
-  );
-  return ders.map((der, index) => {
-    try {
-      return parseCertificate(der);
-    } catch (cause) {
-      if (ders.length === 1) throw cause;
-      const which = `Certificate ${index + 1} of ${ders.length}`;
-      throw new CertificateError(`${which}: ${messageOf(cause)}`, { cause });
-    }
   });
 }
 
@@ -159,24 +130,6 @@ function isOrdinaryKey({ algorithm, bits }: { algorithm: Der; bits: Buffer }): b
   const oid = members.take(TAG.oid).oid();
   if (oid !== EC_KEY) return oid === RSA_KEY;
   return members.optional(TAG.oid) !== undefined && bits[0] === UNCOMPRESSED_POINT;
-}
-
-/** Goes by content, because Windows labels a PKCS#7 bundle CERTIFICATE too. */
-function unbundle(der: Uint8Array): Uint8Array[] {
-  const schema = decodeAsn1(der, { maxNodes: der.length });
-  const [first] = childrenOf(schema);
-  if (first instanceof asn1js.Integer) {
-    throw new CertificateError('This looks like a key or a PKCS#12 file. Export the certificate.');
-  }
-  if (!(first instanceof asn1js.ObjectIdentifier)) return [der];
-
-  // pkijs's SignedData keeps only decoded certificates, and signatures need the exact bytes.
-  const certificates = childrenOf(new pkijs.ContentInfo({ schema }).content)
-    .filter(({ idBlock }) => idBlock.tagClass === CONTEXT_SPECIFIC && idBlock.tagNumber === 0)
-    .flatMap(childrenOf);
-  if (certificates.length === 0)
-    throw new CertificateError('The PKCS#7 bundle has no certificate.');
-  return certificates.map((certificate) => certificate.valueBeforeDecodeView);
 }
 
 /**

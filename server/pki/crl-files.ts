@@ -1,6 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { messageOf } from '../../protocol/text.ts';
-import { type Certificate, CertificateError } from './certificate.ts';
+import type { Certificate } from './certificate.ts';
+import { CertificateError } from './certificate-error.ts';
 import { type Crl, findingsIn, OLDER_CRL, precedes, readCrls } from './crl.ts';
 import {
   type Finding,

@@ -1,4 +1,5 @@
-import { type Certificate, CertificateError, isSameAuthority } from './certificate.ts';
+import { type Certificate, isSameAuthority } from './certificate.ts';
+import { CertificateError } from './certificate-error.ts';
 import { type CrlParts, DAMAGED_CRL, indexEntries, splitCrl } from './crl-parts.ts';
 import { constructed, type Der, primitive, TAG } from './der.ts';
 import { isSameDn } from './distinguished-name.ts';

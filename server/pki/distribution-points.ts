@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { authorityId, type Certificate, CertificateError } from './certificate.ts';
+import { authorityId, type Certificate } from './certificate.ts';
+import { CertificateError } from './certificate-error.ts';
 import { type Crl, covers, findingsIn, isEarlier, OLDER_CRL, readCrls } from './crl.ts';
 import { isFetchable } from './downloads.ts';
 import { type Fetch, FetchCache } from './fetch-cache.ts';

@@ -1,9 +1,5 @@
-import {
-  authorityId,
-  type Certificate,
-  CertificateError,
-  parseCertificate,
-} from './certificate.ts';
+import { authorityId, type Certificate, parseCertificate } from './certificate.ts';
+import { CertificateError } from './certificate-error.ts';
 import { isIssuedBy } from './paths.ts';
 import { checkSignature, type Signed } from './signed.ts';
 import { atOnce } from './slices.ts';

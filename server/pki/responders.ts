@@ -1,4 +1,5 @@
-import { authorityId, type Certificate, CertificateError } from './certificate.ts';
+import { authorityId, type Certificate } from './certificate.ts';
+import { CertificateError } from './certificate-error.ts';
 import { isFetchable } from './downloads.ts';
 import { type Fetch, FetchCache } from './fetch-cache.ts';
 import { certIdOf, ocspRequest } from './ocsp-request.ts';

@@ -5,8 +5,6 @@ import { validPolicies } from './policies.ts';
 import type { Inquiry, Revocable, RevocationSource, RevocationStatus } from './revocation.ts';
 import { type Refusal, refuse, theCertificateAt, type Verdict } from './verdict.ts';
 
-export type { Verdict };
-
 export interface TrustStoreOptions {
   roots: Certificate[];
   /** The only source of intermediates: none is ever taken from a client. */

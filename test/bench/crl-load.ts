@@ -1,6 +1,6 @@
 // Run in a process of its own by crl.bench.ts, so that the peak of memory is the load's alone.
 import { readFileSync } from 'node:fs';
-import { readCertificates } from '../../server/pki/certificate.ts';
+import { readCertificates } from '../../server/pki/certificate-files.ts';
 import { CrlFiles } from '../../server/pki/crl-files.ts';
 import { timed } from './stalls.ts';
 

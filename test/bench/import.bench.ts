@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { base32 } from '@scure/base';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../server/config/config.ts';
-import { openDatabase } from '../../server/resources.ts';
+import { openDatabase } from '../../server/database.ts';
 import { tapgate } from '../support/processes.ts';
 import { pskc } from '../support/pskc.ts';
 import { scratchFolder } from '../support/scratch.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
-import { loadSealer } from '../../server/resources.ts';
+import { loadSealer } from '../../server/keys/load.ts';
 import { describeWith } from '../support/components.ts';
 import { POSTGRES, startPostgres } from '../support/postgres.ts';
 import { tapgate } from '../support/processes.ts';

@@ -5,7 +5,7 @@ import { pino } from 'pino';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createOlderServers } from '../../demo/older-servers.ts';
 import { freePort } from '../../demo/ports.ts';
-import { startLineServer } from '../../server/gateways/line-server.ts';
+import { startLineServer } from '../../server/gateways/lines/server.ts';
 import { LineClient } from '../support/cosign.ts';
 import { scratchFolder } from '../support/scratch.ts';
 

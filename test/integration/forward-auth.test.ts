@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { databaseLocation } from '../../server/resources.ts';
+import { databaseLocation } from '../../server/database.ts';
 import { openBackend } from '../../server/store/location.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
 import { codeAt } from '../support/otp.ts';

@@ -7,7 +7,7 @@ import { connect } from 'node:tls';
 import { pino } from 'pino';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../demo/ports.ts';
-import { startLineServer } from '../../server/gateways/line-server.ts';
+import { startLineServer } from '../../server/gateways/lines/server.ts';
 import { PASSWORD } from '../support/campus.ts';
 import { MINUTE, setRules, startFactorCampus } from '../support/factors.ts';
 import { startLegacyCampus } from '../support/legacy-campus.ts';

@@ -5,7 +5,8 @@ import { otp } from '../../server/config/otp.ts';
 import { Report } from '../../server/import/report.ts';
 import { importTokens } from '../../server/import/tokens/import-tokens.ts';
 import { importUsers } from '../../server/import/users/import-users.ts';
-import { newKeyFile, Sealer } from '../../server/sealer.ts';
+import { newKeyFile } from '../../server/keys/key-file.ts';
+import { Sealer } from '../../server/keys/sealer.ts';
 import { openStore } from '../../server/store/store.ts';
 import { describeOnBothDatabases } from '../support/postgres.ts';
 

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readCertificates } from '../../server/pki/certificate.ts';
+import { readCertificates } from '../../server/pki/certificate-files.ts';
 import { CrlFiles } from '../../server/pki/crl-files.ts';
 import { TrustStore } from '../../server/pki/trust-store.ts';
 import { describeWith, findProgram } from '../support/components.ts';

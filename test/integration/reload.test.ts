@@ -9,7 +9,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { loadConfig } from '../../server/config/config.ts';
 import { loadKeyPair } from '../../server/key-pair.ts';
-import { newKeyFile } from '../../server/sealer.ts';
+import { newKeyFile } from '../../server/keys/key-file.ts';
 import { connectAs, LineClient, logIn } from '../support/cosign.ts';
 import { startOperated } from '../support/operated.ts';
 import { writeTlsFiles } from '../support/proxies.ts';

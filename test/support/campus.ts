@@ -9,7 +9,7 @@ import { sampleProxy } from '../../demo/sample-proxy.ts';
 import { send } from '../../main/http.ts';
 import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import { loginMessage } from '../../protocol/login-message.ts';
-import { openDatabase } from '../../server/resources.ts';
+import { openDatabase } from '../../server/database.ts';
 import { startServer } from '../../server/server.ts';
 import { isPostgresUrl } from '../../server/store/location.ts';
 import { dump, newPostgresDatabase } from './postgres.ts';

@@ -8,8 +8,8 @@ import { newPrintedList, newSeed } from '../../server/authenticators/otp/new-tok
 import { parseRecipient } from '../../server/authenticators/otp/recipients.ts';
 import { TokenKeeper } from '../../server/authenticators/otp/token-keeper.ts';
 import { loadConfig } from '../../server/config/config.ts';
+import { loadSealer } from '../../server/keys/load.ts';
 import { csrfToken } from '../../server/login/csrf.ts';
-import { loadSealer } from '../../server/resources.ts';
 import { PASSWORD, startCampus } from './campus.ts';
 
 export const MINUTE = 60_000;

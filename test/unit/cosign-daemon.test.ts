@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { parseCommand, parseCookie, parseNewCookie } from '../../server/gateways/cosign/command.ts';
 import { Conversation } from '../../server/gateways/cosign/conversation.ts';
 import { CGI_METHOD, listFactors } from '../../server/gateways/cosign/factor-list.ts';
-import { LineBuffer } from '../../server/gateways/line-buffer.ts';
+import { LineBuffer } from '../../server/gateways/lines/buffer.ts';
 
 const MAX = 20;
 const VALUE = 'A'.repeat(128);

@@ -4,8 +4,11 @@ import { expect, test } from 'vitest';
 import { factorSet } from '../../protocol/factors.ts';
 import { sessionFactorsOf } from '../../protocol/proofs.ts';
 import { admission } from '../../server/gateways/admission.ts';
-import { holdingsOf, identityHeaders } from '../../server/gateways/identity-headers.ts';
-import { Passes } from '../../server/gateways/passes.ts';
+import {
+  holdingsOf,
+  identityHeaders,
+} from '../../server/gateways/forward-auth/identity-headers.ts';
+import { Passes } from '../../server/gateways/forward-auth/passes.ts';
 import { decide, nextChange } from '../../server/policy/decide.ts';
 import { EntryPacker } from '../../server/sessions/cached-entry.ts';
 import { occasionFor, withStep } from '../../server/sessions/with-step.ts';

@@ -3,7 +3,7 @@ import { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CHECK_HEADERS } from '../../server/gateways/forward-auth.ts';
+import { CHECK_HEADERS } from '../../server/gateways/forward-auth/forward-auth.ts';
 import { requestReader, wireForm } from '../../server/http/lane-messages.ts';
 
 const read = requestReader(CHECK_HEADERS);

@@ -12,11 +12,9 @@ import {
   issueCrl,
 } from '../../demo/pki.ts';
 import { SIGNATURE_ALGORITHMS } from '../../protocol/signature.ts';
-import {
-  CertificateError,
-  parseCertificate,
-  readCertificates,
-} from '../../server/pki/certificate.ts';
+import { parseCertificate } from '../../server/pki/certificate.ts';
+import { CertificateError } from '../../server/pki/certificate-error.ts';
+import { readCertificates } from '../../server/pki/certificate-files.ts';
 import { readCrls } from '../../server/pki/crl.ts';
 import { namesOf } from '../../server/pki/names.ts';
 import { verifySignature } from '../../server/pki/signature.ts';

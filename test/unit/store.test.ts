@@ -2,7 +2,8 @@ import { statSync, symlinkSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { newKeyFile, Sealer } from '../../server/sealer.ts';
+import { newKeyFile } from '../../server/keys/key-file.ts';
+import { Sealer } from '../../server/keys/sealer.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { storeFixture } from '../support/store.ts';
 

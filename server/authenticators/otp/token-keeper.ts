@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../../clock.ts';
+import type { Sealer } from '../../keys/sealer.ts';
 import { Refusal } from '../../refusal.ts';
-import type { Sealer } from '../../sealer.ts';
 import type { Mechanism, OtpToken, OtpTokenStore } from '../../store/otp-tokens.ts';
 
 /** A code may be tried against all of a user's tokens, so each makes a guess likelier to hit. */

@@ -1,6 +1,6 @@
 import { type Action, type EventName, type Learn, learning } from '../../audit/event.ts';
 import { recordOrEnd } from '../../audit/logins.ts';
-import type { Reply } from '../line-session.ts';
+import type { Reply } from '../lines/session.ts';
 import type { Client } from './client.ts';
 import type { CommandParts } from './parts.ts';
 

@@ -1,4 +1,4 @@
-import type { Fault, LineSession, Reply } from '../line-session.ts';
+import type { Fault, LineSession, Reply } from '../lines/session.ts';
 import { audited } from './audited.ts';
 import { check, rekey } from './check.ts';
 import { Client } from './client.ts';

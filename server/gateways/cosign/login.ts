@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { FACTOR_PATTERN } from '../../../protocol/factors.ts';
 import { normaliseLogin } from '../../account-names.ts';
 import type { Learn } from '../../audit/event.ts';
-import type { Reply } from '../line-session.ts';
+import type { Reply } from '../lines/session.ts';
 import { type Outcome, recordLogin } from './cgi-session.ts';
 import type { Client } from './client.ts';
 import { parseNewCookie } from './command.ts';

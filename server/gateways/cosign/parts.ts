@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Action } from '../../audit/event.ts';
 import type { Clock } from '../../clock.ts';
 import type { CosignSettings } from '../../config/cosign.ts';
-import type { Sealer } from '../../sealer.ts';
+import type { Sealer } from '../../keys/sealer.ts';
 import type { EntryCache } from '../../sessions/entry-cache.ts';
 import type { SessionLimits, Sessions } from '../../sessions/sessions.ts';
 import type { Store } from '../../store/store.ts';

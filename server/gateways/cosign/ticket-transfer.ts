@@ -1,4 +1,4 @@
-import type { Reply } from '../line-session.ts';
+import type { Reply } from '../lines/session.ts';
 
 /** Room for Active Directory's largest tickets. */
 const MAX_TICKET_BYTES = 128 * 1024;

@@ -4,7 +4,7 @@ import { parseJson } from '../../../protocol/json.ts';
 import type { Clock } from '../../clock.ts';
 import type { HubSettings } from '../../config/hub.ts';
 import { plainAddress } from '../../http/addresses.ts';
-import type { Sealer } from '../../sealer.ts';
+import type { Sealer } from '../../keys/sealer.ts';
 import type { EntryCache } from '../../sessions/entry-cache.ts';
 import type { Entry, EntryStore } from '../../store/entries.ts';
 import { hashToken, newToken } from '../../tokens.ts';

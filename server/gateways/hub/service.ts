@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { KeyPair } from '../../key-pair.ts';
-import { type LineServer, startLineServer } from '../line-server.ts';
+import { type LineServer, startLineServer } from '../lines/server.ts';
 import type { HubCookies } from './hub-cookies.ts';
 
 const LIMITS = { maxConnections: 2000, maxLineBytes: 2048, idleMs: 10_000, newline: '\n' };

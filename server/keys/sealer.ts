@@ -1,8 +1,6 @@
 import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
-import { type Key, parseKeys } from './keys/key-file.ts';
-import { drawRandom } from './tokens.ts';
-
-export { newKeyFile } from './keys/key-file.ts';
+import { drawRandom } from '../tokens.ts';
+import { type Key, parseKeys } from './key-file.ts';
 
 const CIPHER = 'aes-256-gcm';
 const TAG = { authTagLength: 16 };

@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders, IncomingMessage, RequestListener } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import type { AddressTest } from '../http/addresses.ts';
-import type { LaneAnswer } from '../http/lane-messages.ts';
-import { Refusal } from '../refusal.ts';
+import type { AddressTest } from '../../http/addresses.ts';
+import type { LaneAnswer } from '../../http/lane-messages.ts';
+import { Refusal } from '../../refusal.ts';
 import type { ForwardAuth, Verdict } from './forward-auth.ts';
 
 const PATH = '/auth/verify';

@@ -1,10 +1,10 @@
 import { createServer } from 'node:net';
 import type { Logger } from 'pino';
-import { type Address, listenOn, stopListening } from '../listen.ts';
-import { Batch } from './line-batch.ts';
-import { LineConnection } from './line-connection.ts';
-import type { LineSession } from './line-session.ts';
-import { handshaker, type LineTls, withdrawsAuthority } from './line-tls.ts';
+import { type Address, listenOn, stopListening } from '../../listen.ts';
+import { Batch } from './batch.ts';
+import { LineConnection } from './connection.ts';
+import type { LineSession } from './session.ts';
+import { handshaker, type LineTls, withdrawsAuthority } from './tls.ts';
 
 /** A real client has finished its handshake by then. */
 const STRANGER_MS = 1000;

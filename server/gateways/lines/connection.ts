@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
-import type { Batch } from './line-batch.ts';
-import { LineBuffer } from './line-buffer.ts';
-import type { Answer, Fault, LineSession, Reply } from './line-session.ts';
+import type { Batch } from './batch.ts';
+import { LineBuffer } from './buffer.ts';
+import type { Answer, Fault, LineSession, Reply } from './session.ts';
 
 /** After so many lines in one piece, other clients get their turn. */
 const LINES_PER_TURN = 64;

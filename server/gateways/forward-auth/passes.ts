@@ -1,9 +1,14 @@
-import { sessionFactorsOf } from '../../protocol/proofs.ts';
-import { ANY_LOGIN, admits, type Identity, type Requirement } from '../../protocol/requirement.ts';
-import { nextChange } from '../policy/decide.ts';
-import type { CachedEntry } from '../sessions/cached-entry.ts';
-import { Pool } from '../sessions/pool.ts';
-import { admission } from './admission.ts';
+import { sessionFactorsOf } from '../../../protocol/proofs.ts';
+import {
+  ANY_LOGIN,
+  admits,
+  type Identity,
+  type Requirement,
+} from '../../../protocol/requirement.ts';
+import { nextChange } from '../../policy/decide.ts';
+import type { CachedEntry } from '../../sessions/cached-entry.ts';
+import { Pool } from '../../sessions/pool.ts';
+import { admission } from '../admission.ts';
 import { type Holdings, holdingsOf, identityHeaders } from './identity-headers.ts';
 
 /** What entries that hold the same things get from each requirement; false is a no. */

@@ -1,5 +1,5 @@
-import type { FactorSet } from '../../protocol/factors.ts';
-import type { Strength } from '../../protocol/proofs.ts';
+import type { FactorSet } from '../../../protocol/factors.ts';
+import type { Strength } from '../../../protocol/proofs.ts';
 
 /** What a login holds, as it stands in the headers. */
 export type Holdings = Record<'factors' | 'sessionFactors' | 'loa', string>;
