@@ -9,12 +9,11 @@ import {
   id_KeyUsage,
   type RelativeDistinguishedNames,
 } from 'pkijs';
+import { LOGIN_PURPOSES } from '../../protocol/key-purposes.ts';
 import type { CertificateInfo } from '../messages.ts';
 import { keyKind } from './signature.ts';
 
 const COMMON_NAME = '2.5.4.3';
-const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2';
-const SMART_CARD_LOGON = '1.3.6.1.4.1.311.20.2.2';
 /** Marks a PIV key that signs without the PIN. */
 const PIV_CARD_AUTH = '2.16.840.1.101.3.6.8';
 const DIGITAL_SIGNATURE = 0x80;
@@ -37,7 +36,7 @@ function intendedUses({ extensions = [] }: Certificate): { signing: boolean; log
 
   const extended = extension(id_ExtKeyUsage);
   const purposes = extended instanceof ExtKeyUsage ? extended.keyPurposes : [];
-  const hasLoginPurpose = purposes.includes(CLIENT_AUTH) || purposes.includes(SMART_CARD_LOGON);
+  const hasLoginPurpose = LOGIN_PURPOSES.some((purpose) => purposes.includes(purpose));
 
   const signing = !forbidsSigning && !purposes.includes(PIV_CARD_AUTH);
   return { signing, login: signing && !isAuthority && hasLoginPurpose };

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../protocol/text.ts';
 import { normaliseLogin } from '../account-names.ts';
-import type { Clock } from '../clock.ts';
+import { type Clock, HOUR_MS } from '../clock.ts';
 import type { GuestSettings } from '../config/authenticators.ts';
 import { networkOf } from '../http/addresses.ts';
 import { requireAllowance } from '../login/throttle.ts';
@@ -14,7 +14,6 @@ import { hashPassword, PASSWORD_LENGTH } from './password/hashing.ts';
 
 const PURPOSE = 'guest-code';
 const CODE_MINUTES = 15;
-const HOUR_MS = 3_600_000;
 const PER_HOUR = { mailsToAddress: 3, mailsFromNetwork: 20, tries: 10 };
 
 export interface GuestParts {

@@ -1,6 +1,5 @@
+import { DAY_MS } from '../clock.ts';
 import * as value from './values.ts';
-
-const DAY_MS = 86_400_000;
 
 export const audit = value
   .section({

@@ -58,7 +58,6 @@ const trustRule = value.section({
   loa: value.loa,
   account: accountMapping,
 });
-export type TrustRuleSettings = z.output<typeof trustRule>;
 
 const files = value.list(value.file, '[ca.pem]');
 

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
-import { decodeText, messageOf } from '../../protocol/text.ts';
+import { codeOf, decodeText, messageOf } from '../../protocol/text.ts';
 import { configSchema, type Settings } from './schema.ts';
 
 const MAX_BYTES = 4 * 1024 * 1024;
@@ -107,5 +107,5 @@ function nameOf(setting: SettingPath): string {
 }
 
 function isMissingFile(error: unknown): error is NodeJS.ErrnoException {
-  return error instanceof Error && 'code' in error && error.code === 'ENOENT';
+  return codeOf(error) === 'ENOENT';
 }

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import type { z } from 'zod';
 import { factorSet } from '../../protocol/factors.ts';
 import * as value from './values.ts';
 
@@ -12,25 +12,25 @@ const pattern = value.parsed((text) => {
   }
 }, 'Write a name, or a regular expression between slashes.');
 
-const text = (fix: string): z.ZodType<string> => z.string(fix).min(1, fix);
-
 const service = value.section({
   /** Its cookie's name. Groups in it fill `$1` and so on in `validationUrl`. */
   name: pattern,
   label: value.displayName.optional(),
-  validationUrl: text('Write the filter’s address, such as https://app.example.edu/cosign/valid.'),
+  validationUrl: value.text(
+    'Write the filter’s address, such as https://app.example.edu/cosign/valid.',
+  ),
   /** Host names to return to, besides that of `validationUrl`. */
   aliases: value.list(pattern, '[www.example.edu]').default([]),
   /** The CN of its filter's certificate. */
   client: pattern,
   /** With `$1` and so on from `client`: the one cookie name that such a client may check. */
-  clientCookie: text('Write a cookie name, such as cosign-$1.').optional(),
+  clientCookie: value.text('Write a cookie name, such as cosign-$1.').optional(),
   /** It may choose its own cookie, as filters before version 3 do, which allows session fixation. */
   ownCookies: value.flag.default(false),
   tickets: value.flag.default(false),
   proxyFor: value
     .list(
-      value.section({ host: value.domain, service: text('Write a cookie name.') }),
+      value.section({ host: value.domain, service: value.text('Write a cookie name.') }),
       '[{ host: a.example.edu, service: cosign-a }]',
     )
     .default([]),

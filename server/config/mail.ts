@@ -1,14 +1,12 @@
-import { z } from 'zod';
+import type { z } from 'zod';
 import * as value from './values.ts';
 
-const text = (fix: string): z.ZodType<string> => z.string(fix).min(1, fix);
-
 export const mailKeys = {
-  from: text('Write the sender’s address, such as login@example.edu.'),
-  host: text('Write the mail server’s name, such as smtp.example.edu.'),
+  from: value.text('Write the sender’s address, such as login@example.edu.'),
+  host: value.text('Write the mail server’s name, such as smtp.example.edu.'),
   port: value.wholeNumber(1, 65_535).default(587),
   security: value.oneOf('starttls', 'tls', 'none').default('starttls'),
-  user: text('Write the user name for the mail server.').optional(),
+  user: value.text('Write the user name for the mail server.').optional(),
   passwordFile: value.file.optional(),
 };
 export type MailSettings = z.output<z.ZodObject<typeof mailKeys>>;

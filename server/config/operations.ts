@@ -1,4 +1,3 @@
-import type { z } from 'zod';
 import * as value from './values.ts';
 
 const count = value.wholeNumber(1, 1_000_000);
@@ -16,7 +15,6 @@ export const limits = value
     guessesAtOnce: value.wholeNumber(1, 1000).default(256),
   })
   .prefault({});
-export type Limits = z.output<typeof limits>;
 
 export const metrics = value.switchedOn(
   value.section({

@@ -59,7 +59,6 @@ const telephone = value
     path: ['tokenFile'],
     message: 'This is for a webhook. Remove it.',
   });
-export type TelephoneSettings = z.output<typeof telephone>;
 
 const types = z
   .record(z.string(), value.section(worth), 'Write indented lines such as "fob: { loa: 20 }".')

@@ -34,6 +34,10 @@ export function list<Item extends z.ZodType>(item: Item, example: string): z.Zod
   return z.array(item, `Write a list, such as ${example}.`);
 }
 
+export function text(fix: string): z.ZodType<string> {
+  return z.string(fix).min(1, fix);
+}
+
 export function wholeNumber(min: number, max: number): z.ZodInt {
   const fix = `Write a whole number from ${min} to ${max}.`;
   return z.int(fix).min(min, fix).max(max, fix);

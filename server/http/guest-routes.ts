@@ -10,7 +10,7 @@ export function guestRoutes(
   app: FastifyInstance,
   front: Front,
   guests: Guests,
-  audit?: AuditLog,
+  audit: AuditLog,
 ): void {
   app.get('/guest', async (request, reply) => {
     const { flow, request: asked } = await front.visit(request, reply);
@@ -36,7 +36,7 @@ export function guestRoutes(
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const event = passcode === undefined ? 'code-sent' : 'password-change';
-      audit?.caught(error, { event, method: 'guest', address: visit.address });
+      audit.caught(error, { event, method: 'guest', address: visit.address });
       const page = guestPage({ ...props, sent: passcode !== undefined, error: error.message });
       return front.page(reply.code(error.status), page, destination?.site);
     }

@@ -31,9 +31,9 @@ export class Strikes {
   readonly #store: SessionStore;
   readonly #limit: number;
   readonly #log: Logger;
-  readonly #audit: AuditLog | undefined;
+  readonly #audit: AuditLog;
 
-  constructor(store: SessionStore, limit: number, log: Logger, audit?: AuditLog) {
+  constructor(store: SessionStore, limit: number, log: Logger, audit: AuditLog) {
     this.#audit = audit;
     this.#store = store;
     this.#limit = limit;
@@ -61,7 +61,7 @@ export class Strikes {
       await this.#store.countStrike(stake.id, forgiven ? 'reset' : -1);
     } else if (strikes === this.#limit) {
       await this.#store.remove(stake);
-      await this.#audit?.record({
+      await this.#audit.record({
         event: 'struck-out',
         outcome: 'refused',
         user: stake.login,

@@ -1,3 +1,4 @@
+import { DAY_MS } from '../clock.ts';
 import type { Settings } from '../config/schema.ts';
 import { networkOf } from '../http/addresses.ts';
 import { inWords } from '../pages/times.ts';
@@ -6,8 +7,6 @@ import type { Account } from '../store/accounts.ts';
 import type { Allowance, ThrottleStore } from '../store/throttles.ts';
 
 const MAX_WAITING_PER_ACCOUNT = 64;
-
-const DAY_MS = 86_400_000;
 
 export interface Guess {
   method: string;
@@ -28,7 +27,7 @@ export class Throttle {
   readonly #atOnce: number;
   readonly #queues = new Map<string, { last: Promise<unknown>; length: number }>();
 
-  constructor(store: ThrottleStore, limits: Settings['throttle'], atOnce = 256) {
+  constructor(store: ThrottleStore, limits: Settings['throttle'], atOnce: number) {
     this.#atOnce = atOnce;
     this.#store = store;
     this.#limits = limits;

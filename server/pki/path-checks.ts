@@ -1,3 +1,4 @@
+import { LOGIN_PURPOSES } from '../../protocol/key-purposes.ts';
 import { isSelfIssued } from './certificate.ts';
 import { meetsNameConstraints } from './name-constraints.ts';
 import type { Path } from './paths.ts';
@@ -6,8 +7,6 @@ import { type Refusal, refuse, theCertificateAt } from './verdict.ts';
 
 type Check = (path: Path, now: number) => Refusal | undefined;
 
-const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2';
-const SMART_CARD_LOGON = '1.3.6.1.4.1.311.20.2.2';
 const ANY_PURPOSE = '2.5.29.37.0';
 
 /** In the order in which a holder should hear of them. */
@@ -85,7 +84,7 @@ function checkPurpose([leaf, ...authorities]: Path) {
         purposes.includes(purpose) || purposes.includes(ANY_PURPOSE),
     );
   const signs = leaf.extensions.keyUsage.digitalSignature;
-  if (signs && [CLIENT_AUTH, SMART_CARD_LOGON].some(isGranted)) return;
+  if (signs && LOGIN_PURPOSES.some(isGranted)) return;
   return refuse('wrong-purpose', 'This certificate is not meant for logging in.');
 }
 

@@ -1,4 +1,5 @@
 import { type Insertable, type RawBuilder, sql } from 'kysely';
+import { codeOf } from '../../protocol/text.ts';
 import type { Clock } from '../clock.ts';
 import type { Account } from './accounts.ts';
 import type { CardName } from './card-links.ts';
@@ -123,5 +124,5 @@ async function loginsWithMoreTokens(db: Database, limit: number): Promise<string
 }
 
 function breaksConstraint(error: unknown): boolean {
-  return error instanceof Error && 'code' in error && CONSTRAINT_CODE.test(String(error.code));
+  return CONSTRAINT_CODE.test(codeOf(error));
 }

@@ -1,10 +1,8 @@
-import type { Clock } from '../clock.ts';
+import { type Clock, DAY_MS } from '../clock.ts';
 import type { Database } from './tables.ts';
 
 /** How long after its last report a node is taken to have stopped. */
 export const HOLDER_LIFETIME_MS = 30_000;
-
-const DAY_MS = 86_400_000;
 
 /** What the database knows of a key. The key itself is never in it. */
 export interface KeyRecord {

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../../../protocol/text.ts';
+import { HOUR_MS } from '../../clock.ts';
 import { requireAllowance } from '../../login/throttle.ts';
 import { Refusal } from '../../refusal.ts';
 import type { OtpToken } from '../../store/otp-tokens.ts';
@@ -7,8 +8,6 @@ import type { ThrottleStore } from '../../store/throttles.ts';
 import type { Carriers } from './carriers.ts';
 import { MESSAGE_LIFETIME_MS, type Passcodes } from './passcodes.ts';
 import type { TokenKeeper } from './token-keeper.ts';
-
-const HOUR_MS = 3_600_000;
 
 export interface MessengerParts {
   serverName: string;

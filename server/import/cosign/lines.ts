@@ -1,6 +1,6 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
-import { decodeText, messageOf, printable } from '../../../protocol/text.ts';
+import { codeOf, decodeText, messageOf, printable } from '../../../protocol/text.ts';
 import { figure } from '../limits.ts';
 
 const LIMITS = { bytes: 2 * 1024 * 1024, files: 5000, depth: 16, lines: 10_000, lineLength: 4096 };
@@ -70,8 +70,7 @@ export class ConfFiles {
       this.#spend('lines', lines.length);
       return lines;
     } catch (error) {
-      const code = error instanceof Error && 'code' in error ? String(error.code) : '';
-      const cause = printable(`${file}: ${UNREADABLE[code] ?? messageOf(error)}`);
+      const cause = printable(`${file}: ${UNREADABLE[codeOf(error)] ?? messageOf(error)}`);
       throw new Error(from ? `${placeOf(from)}: ${cause}` : cause);
     }
   }

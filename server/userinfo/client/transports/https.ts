@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
 import { Agent, request } from 'node:https';
 import { createSecureContext } from 'node:tls';
-import { decodeText, messageOf } from '../../../../protocol/text.ts';
+import { codeOf, decodeText, messageOf } from '../../../../protocol/text.ts';
 import type { Config } from '../../../config/config.ts';
 import type { UserInfoSettings } from '../../../config/userinfo.ts';
 import { ServiceFault } from '../fault.ts';
@@ -47,8 +47,7 @@ export async function loadHttps(
         throw new ServiceFault('slow', `${url.host} did not finish in ${timeout / 1000} seconds`);
       }
       // With several addresses, Node's error has a code and no message.
-      const code = error instanceof Error && 'code' in error ? error.code : '';
-      throw new Error(`${url.host}: ${messageOf(error) || code}`);
+      throw new Error(`${url.host}: ${messageOf(error) || codeOf(error)}`);
     }
   };
 }
