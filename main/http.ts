@@ -1,7 +1,7 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
-import { connectionTo } from './network/connection.ts';
-import { explain, Unreachable } from './network/failures.ts';
+import { type Connection, connectionTo } from './network/connection.ts';
+import { explain, isCutOff, Unreachable } from './network/failures.ts';
 
 const TIMEOUT_MS = 15_000;
 const MAX_BODY = 1024 * 1024;
@@ -33,13 +33,16 @@ export async function send(
   const deadline = setTimeout(giveUp, TIMEOUT_MS);
   signal?.addEventListener('abort', giveUp);
   if (signal?.aborted) giveUp();
+  let connection: Connection | undefined;
   try {
-    const connection = await connectionTo(url, limit.signal);
+    connection = await connectionTo(url, limit.signal);
     const method = body === undefined ? 'GET' : 'POST';
-    return await exchange(url, { ...connection, method, headers, signal: limit.signal }, body);
+    const options = { ...connection.options, method, headers, signal: limit.signal };
+    return await exchange(url, options, body);
   } catch (error) {
     const { message, fix } = explain(error);
-    throw new Error(`${url.host} cannot be reached (${message}). ${fix}`);
+    const advice = connection?.advice && isCutOff(error) ? ` ${connection.advice}` : '';
+    throw new Error(`${url.host} cannot be reached (${message}). ${fix}${advice}`);
   } finally {
     clearTimeout(deadline);
     signal?.removeEventListener('abort', giveUp);

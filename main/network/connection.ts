@@ -1,6 +1,7 @@
 import * as https from 'node:https';
 import type { Duplex } from 'node:stream';
 import { connect } from 'node:tls';
+import { messageOf } from '../../protocol/text.ts';
 import { hostOf, isThisMachine, lookupFor, serverNameOf } from './address.ts';
 import { noAnswer, Unreachable } from './failures.ts';
 import { routesFromVariables } from './proxy-variables.ts';
@@ -11,6 +12,12 @@ import { openTunnel, ProxyRefusal } from './tunnel.ts';
 /** For a proxy that is not the last resort, so that the next still has time. */
 const PATIENCE_MS = 4000;
 
+export interface Connection {
+  options: https.RequestOptions;
+  /** What to add if the server is not found this way, which is without a proxy. */
+  advice?: string;
+}
+
 let router: Router = routesFromVariables;
 
 /** For a process that knows the system's proxy settings better than its variables do. */
@@ -18,9 +25,9 @@ export function routeBy(chosen: Router): void {
   router = chosen;
 }
 
-/** The options that take a request to `url` by the first of its routes that is open. */
-export async function connectionTo(url: URL, signal: AbortSignal): Promise<https.RequestOptions> {
-  if (isThisMachine(url)) return direct(url);
+/** Takes a request to `url` by the first of its routes that is open. */
+export async function connectionTo(url: URL, signal: AbortSignal): Promise<Connection> {
+  if (isThisMachine(url)) return { options: direct(url) };
 
   const routes = await routesTo(url, signal);
   let failure: unknown;
@@ -34,11 +41,11 @@ export async function connectionTo(url: URL, signal: AbortSignal): Promise<https
     } else if (route.kind === 'direct') {
       // The list allows this only if the proxies before it are down, and one was never tried.
       if (unsupported) break;
-      return direct(url);
+      return { options: direct(url), advice: adviceAfter(failure) };
     } else {
       try {
         const patienceMs = route === routes.at(-1) ? undefined : PATIENCE_MS;
-        return through(await openTunnel(route, url, { signal, patienceMs }), url);
+        return { options: through(await openTunnel(route, url, { signal, patienceMs }), url) };
       } catch (error) {
         if (error instanceof ProxyRefusal || signal.aborted) throw error;
         failure ??= error;
@@ -46,6 +53,14 @@ export async function connectionTo(url: URL, signal: AbortSignal): Promise<https
     }
   }
   throw unsupported ?? failure ?? new Unreachable('the proxy settings give no way to it');
+}
+
+/** A command can fail where the window does not, since only that knows the desktop's settings. */
+function adviceAfter(proxyFailure: unknown): string {
+  if (proxyFailure) return `It was tried directly because ${messageOf(proxyFailure)}.`;
+  return router === routesFromVariables
+    ? 'If it takes a proxy, set https_proxy: commands do not read the desktop’s settings.'
+    : 'If it takes a proxy, set one in this computer’s network settings.';
 }
 
 /** Fetching a PAC script can take longer than the request may. */

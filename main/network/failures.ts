@@ -16,10 +16,19 @@ export class Unreachable extends Error {
 
 export const noAnswer = (): Unreachable => new Unreachable('no answer in time');
 
+/** How a network that lets only its proxy out looks from inside. */
+export function isCutOff(error: unknown): boolean {
+  return /^(ABORT_ERR|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|E(NET|HOST)UNREACH)$/.test(codeOf(error));
+}
+
+function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : messageOf(error);
+}
+
 /** Puts a socket's or a handshake's error into words. */
 export function explain(error: unknown): Unreachable {
   if (error instanceof Unreachable) return error;
-  const code = error instanceof Error && 'code' in error ? String(error.code) : messageOf(error);
+  const code = codeOf(error);
   switch (code) {
     case 'ABORT_ERR':
       return noAnswer();

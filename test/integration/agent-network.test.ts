@@ -1,6 +1,6 @@
 import dns from 'node:dns';
 import { once } from 'node:events';
-import { copyFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import * as http from 'node:http';
 import * as https from 'node:https';
 import * as net from 'node:net';
@@ -93,6 +93,14 @@ describe('trusted CAs', () => {
     },
   );
 
+  test('are read past a damaged one', async () => {
+    const file = join(scratchFolder(), 'ca.pem');
+    const damaged = '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n';
+    writeFileSync(file, damaged + readFileSync(authority.file, 'utf8'));
+    vi.stubEnv('SSL_CERT_FILE', file);
+    expect((await send((await webServer()).local)).status).toBe(200);
+  });
+
   describeWith(NAMESPACES, 'of the distribution', () => {
     test.each([
       '/etc/ssl/certs/ca-certificates.crt',
@@ -138,6 +146,27 @@ describe('a failure is named:', () => {
     await once(silent, 'connection');
     vi.runAllTimers();
     expect(await failure).toMatch(words);
+  });
+
+  test('a server that is not found without a proxy, with where to set one', async () => {
+    const url = new URL(`https://${INSIDE}`);
+    expect(await failureOf(url)).toContain('set https_proxy');
+    routeBy(() => routesFromList('DIRECT'));
+    expect(await failureOf(url)).toContain('network settings');
+  });
+
+  test.each([
+    ['hangs up', '', /the proxy \S+ failed: ECONNRESET/],
+    [
+      'is something else',
+      'SSH-2.0-OpenSSH\r\n',
+      /the proxy \S+ failed: it does not answer in HTTP/,
+    ],
+    ['drops the tunnel', 'HTTP/1.1 200 OK\r\n\r\n', /reached \((ECONNRESET|EPIPE)\)/],
+  ])('a proxy that %s', async (_what, answer, words) => {
+    const proxy = net.createServer((socket) => socket.once('data', () => socket.end(answer)));
+    vi.stubEnv('https_proxy', `127.0.0.1:${await listening(proxy)}`);
+    expect(await failureOf(new URL(`https://${INSIDE}`))).toMatch(words);
   });
 
   test('proxy settings that never answer', async () => {
@@ -249,7 +278,9 @@ describeWith(TINYPROXY, 'behind tinyproxy', () => {
     useList(`${down};SOCKS5 127.0.0.1:${await freePort()};PROXY ${open.host};DIRECT`);
     expect((await send(inside)).status).toBe(200);
     useList(`${down};DIRECT`);
-    expect(await failureOf(inside)).toContain(`reached (${NOT_FOUND}`);
+    expect(await failureOf(inside)).toMatch(
+      /reached \(its name is not found.* directly because the proxy \S+ failed: nothing listens/,
+    );
   });
 
   test('a silent proxy leaves time for the next', async () => {
