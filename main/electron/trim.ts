@@ -3,7 +3,8 @@ import type { App } from 'electron';
 /**
  * Leaves out what a window of local files, drawn in software, has no use for. Chromium gives
  * graphics and networking processes of their own to contain drivers and what comes from the web,
- * and the agent has neither. The renderer keeps its process and its sandbox.
+ * and the agent has neither, but for the download of the system's PAC script. That runs in a process
+ * of its own, and the renderer keeps its process and its sandbox.
  */
 export function trimChromium(app: App): void {
   app.disableHardwareAcceleration();
