@@ -17,6 +17,11 @@ export function agentCommands(program: Command): void {
     .option('--cookie-jar <file>', 'read and write cookies here, in the format that curl reads')
     .action(async (url, options) => (await import('./login.ts')).login(url, options));
 
+  withExample(program.command('doctor'), 'tapgate doctor')
+    .description('check this computer’s readers, card, keychain, clock and servers, and give fixes')
+    .option('--json', 'print JSON')
+    .action(async (options) => (await import('./doctor.ts')).doctor(options));
+
   const parent = withExample(program.command('agent'), 'tapgate agent --terminal')
     .description('run the agent that drives your card')
     .argument('[link]', 'a tapgate:// link to follow')

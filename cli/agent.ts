@@ -7,13 +7,10 @@ import {
   SettingsFile,
   serverOrigin,
 } from '../main/settings.ts';
-import { type StartedAgent, startAgent } from '../main/start.ts';
-import { Terminal } from '../main/terminal/terminal.ts';
-import { TerminalFace } from '../main/terminal/terminal-face.ts';
 import { printable } from '../protocol/text.ts';
+import { briefly } from './brief-agent.ts';
 import { interruption } from './conventions.ts';
 import { openInBrowser, registerLinkHandler } from './desktop.ts';
-import { installation } from './installation.ts';
 import { startResidentAgent } from './resident-agent.ts';
 
 export async function run(
@@ -33,13 +30,6 @@ export async function run(
   const succeeded = await Promise.race([resident.ended, interrupted.then(() => true)]);
   await resident.stop();
   if (!succeeded) process.exitCode = 1;
-}
-
-/** Starts an agent that listens to no page, for the length of one command. */
-async function briefly(work: (core: StartedAgent) => Promise<void>): Promise<void> {
-  const face = new TerminalFace(new Terminal());
-  const core = startAgent({ face, host: installation.deviceHost, env: process.env });
-  await work(core).finally(core.stop);
 }
 
 export function status(): Promise<void> {

@@ -105,6 +105,8 @@ export interface RememberedLogin {
 /** Each call that the host answers, with its argument and result. */
 export interface DeviceCalls {
   list(argument: Record<string, never>): Inventory;
+  /** The PKCS#11 modules that `list` uses. */
+  listModules(argument: Record<string, never>): string[];
   signWithToken(argument: LoginToSign & { token: string; pin?: string }): Signature;
   /** Lists the certificates that the file has a private key for. */
   openKeyFile(argument: { path: string; passphrase: string }): CertificateInfo[];

@@ -5,6 +5,7 @@ import { runKeychainJob } from './keychain/keychain-process.ts';
 import type { CallName, CallResult, HostMessage, HostRequest } from './messages.ts';
 import { OtpKeys } from './oath/otp-keys.ts';
 import { ReaderWatch } from './pcsc/reader-watch.ts';
+import { findModules } from './pkcs11/find-modules.ts';
 import { outcomeOf } from './problem.ts';
 
 type Handlers = { [K in CallName]: (request: HostRequest<K>) => Promise<CallResult<K>> };
@@ -30,6 +31,7 @@ export function serveParent(script: URL): void {
 
   const handlers: Handlers = {
     list: ({ settings, avoid }) => cards.list(settings.modules, avoid),
+    listModules: async ({ settings }) => findModules(settings.modules),
     signWithToken: ({ argument, settings }) => cards.sign(settings.modules, argument),
     openKeyFile: ({ argument }) => keys.run('openKeyFile', argument),
     signWithKeyFile: ({ argument }) => keys.run('signWithKeyFile', argument),

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import type { Finding } from './findings.ts';
 
 /** Who wants the login. The origin is what the agent verified; the rest is that server's word. */
 export interface Asker {
@@ -19,13 +20,21 @@ export interface CertificateChoice {
 
 export type PinWarning = 'tries-low' | 'last-try';
 
+interface PinRequest {
+  asker: Asker;
+  owner: string;
+  warning?: PinWarning;
+  /** Says that the certificate expires soon. */
+  expiry?: string;
+}
+
 /** A screen that waits. The user can cancel each of them. */
 export type Question =
   | { kind: 'enrol'; origin: string }
   | { kind: 'insert-card'; asker: Asker; problem: string | undefined; keyFiles: string[] }
   | { kind: 'choose-certificate'; asker: Asker; choices: CertificateChoice[] }
-  | { kind: 'pin'; asker: Asker; owner: string; warning?: PinWarning; error?: string }
-  | { kind: 'pin-pad'; asker: Asker; owner: string; warning?: PinWarning }
+  | ({ kind: 'pin'; error?: string } & PinRequest)
+  | ({ kind: 'pin-pad' } & PinRequest)
   | { kind: 'passphrase'; asker: Asker; file: string; error?: string }
   | { kind: 'insert-key'; asker: Asker; problem: string | undefined }
   | { kind: 'key-password'; asker: Asker; error?: string }
@@ -56,9 +65,26 @@ export interface AgentStatus {
   servers: string[];
 }
 
-/** A screen that the user opened. */
+/** The guide's test login. It has an account once the server has accepted it. */
+export interface CardTest {
+  origin: string;
+  account?: string;
+}
+
+interface Home {
+  status: AgentStatus;
+  /** The servers that the policy enrols, and whether it forbids others. */
+  managed: { servers: string[]; closed: boolean };
+  cards: Finding[] | undefined;
+  error?: string;
+}
+
+/** A screen that the user opened. What is undefined in it is still being found out. */
 export type Overview =
-  | { kind: 'status'; status: AgentStatus; error?: string }
+  | ({ kind: 'status' } & Home)
+  /** `reached` says, by origin, how each server answered. */
+  | ({ kind: 'guide'; reached: Record<string, Finding>; test?: CardTest } & Home)
+  | { kind: 'doctor'; findings: Finding[] | undefined }
   | {
       kind: 'remembered';
       logins: { origin: string; account: string }[] | undefined;

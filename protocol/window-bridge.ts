@@ -16,7 +16,13 @@ export const windowAction = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('answer'), serial: z.int(), answer }),
   z.object({ kind: z.literal('add-server'), address }),
   z.object({ kind: z.literal('remove-server'), address }),
-  z.object({ kind: z.literal('show'), screen: z.enum(['status', 'remembered']) }),
+  z.object({
+    kind: z.literal('show'),
+    screen: z.enum(['status', 'guide', 'doctor', 'remembered', 'back']),
+  }),
+  z.object({ kind: z.literal('test-card'), address }),
+  z.object({ kind: z.literal('copy-report') }),
+  z.object({ kind: z.literal('quit') }),
   z.object({
     kind: z.literal('forget'),
     origin: address,

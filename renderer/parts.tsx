@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
-import type { Asker } from '../protocol/screens.ts';
+import type { Asker, Overview } from '../protocol/screens.ts';
+import type { Bridge, WindowAction } from '../protocol/window-bridge.ts';
 import { Icon, type IconName } from '../theme/icon.tsx';
 
 export function Badge({ icon, bad }: { icon: IconName; bad?: boolean }): VNode {
@@ -63,5 +64,23 @@ function Place({ term, name, origin }: { term: string; name: string; origin: str
         {name} <span class="quiet">{withoutScheme(origin)}</span>
       </dd>
     </>
+  );
+}
+
+export type OverviewProps<Kind> = Extract<Overview, { kind: Kind }> & { send: Bridge['send'] };
+
+interface ShowButtonProps {
+  screen: Extract<WindowAction, { kind: 'show' }>['screen'];
+  send: Bridge['send'];
+  primary?: boolean;
+  children: ComponentChildren;
+}
+
+export function ShowButton({ screen, send, primary, children }: ShowButtonProps): VNode {
+  const show = (): void => send({ kind: 'show', screen });
+  return (
+    <button type="button" class={primary ? undefined : 'secondary'} onClick={show}>
+      {children}
+    </button>
   );
 }

@@ -55,6 +55,7 @@ export function QuestionScreen({ question, answer }: { question: Question; answe
       return (
         <Frame {...frame} icon="lock" title="Enter your PIN" secret={`PIN for ${question.owner}`}>
           <Note tone="error" text={question.error} />
+          {!question.error && !warning && <Note tone="warning" text={question.expiry} />}
           {(question.warning === 'last-try' || !question.error) && (
             <Note tone="warning" text={warning || undefined} />
           )}
@@ -75,6 +76,7 @@ export function QuestionScreen({ question, answer }: { question: Question; answe
       return (
         <Frame {...frame} icon="lock" title="Use the reader’s keypad">
           <Note tone="warning" text={warning || undefined} />
+          <Note tone="warning" text={question.expiry} />
           <p>Enter the PIN for {question.owner} on your card reader, then press its OK key.</p>
         </Frame>
       );

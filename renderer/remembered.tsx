@@ -1,12 +1,8 @@
 import type { VNode } from 'preact';
-import type { Overview } from '../protocol/screens.ts';
 import { printable } from '../protocol/text.ts';
-import type { Bridge } from '../protocol/window-bridge.ts';
-import { Heading, Note, withoutScheme } from './parts.tsx';
+import { Heading, Note, type OverviewProps, ShowButton, withoutScheme } from './parts.tsx';
 
-type Props = Extract<Overview, { kind: 'remembered' }> & { send: Bridge['send'] };
-
-export function RememberedScreen({ logins, error, send }: Props): VNode {
+export function RememberedScreen({ logins, error, send }: OverviewProps<'remembered'>): VNode {
   return (
     <>
       <Heading icon="computer">Remembered logins</Heading>
@@ -36,13 +32,9 @@ export function RememberedScreen({ logins, error, send }: Props): VNode {
         ))}
       </ul>
       <div class="actions">
-        <button
-          type="button"
-          class="secondary"
-          onClick={() => send({ kind: 'show', screen: 'status' })}
-        >
+        <ShowButton screen="back" send={send}>
           Back
-        </button>
+        </ShowButton>
       </div>
     </>
   );

@@ -6,6 +6,7 @@ import type { DeviceHost } from '../devices/device-host.ts';
 import { Cancelled, type Dialogue } from '../dialogue.ts';
 import { CardWatch } from './card-watch.ts';
 import { chooseCertificate } from './choose.ts';
+import { expiryWarning } from './expiry.ts';
 import { signWithKeyFile } from './key-file-login.ts';
 import type { Candidate, Survey, Wanted } from './survey.ts';
 
@@ -84,7 +85,8 @@ async function signWithCard(
   for (;;) {
     if (token.pin === 'locked') throw new DeviceError('pin-locked', LOCKED);
     const warning = token.pin === 'ok' ? undefined : token.pin;
-    const shown = { asker, owner: certificate.subject, warning };
+    const expiry = expiryWarning(certificate, Date.now());
+    const shown = { asker, owner: certificate.subject, warning, expiry };
     try {
       if (token.pinPad) return await dialogue.wait(sign(undefined), { kind: 'pin-pad', ...shown });
 

@@ -1,10 +1,11 @@
 import { join } from 'node:path';
-import { app, Menu, nativeImage, shell, Tray } from 'electron';
-import type { RememberedLogin } from '../../native/messages.ts';
-import { messageOf } from '../../protocol/text.ts';
+import { app, clipboard, Menu, nativeImage, shell, Tray } from 'electron';
+import { reportOf } from '../../protocol/findings.ts';
 import type { WindowAction } from '../../protocol/window-bridge.ts';
-import { serverOrigin } from '../settings.ts';
+import { SYSTEM } from '../doctor/examine.ts';
+import type { Face } from '../face.ts';
 import { type AgentOptions, type StartedAgent, startAgent } from '../start.ts';
+import { Overviews } from './overviews.ts';
 import { AgentWindow } from './window.ts';
 import { WindowFace } from './window-face.ts';
 
@@ -14,19 +15,27 @@ export interface ShellPaths {
   host: AgentOptions['host'];
 }
 
-/** The tray, the window and the core, joined. */
+const browse = (url: string): Promise<void> => shell.openExternal(url);
+
+/** The tray, the window and the core, joined. Not every desktop has a tray, so it adds nothing. */
 export class Shell {
   readonly core: StartedAgent;
   readonly #face: WindowFace;
+  readonly #overviews: Overviews;
   /** Held, because a tray that is collected disappears. */
   readonly #tray: Tray;
 
   constructor(paths: ShellPaths) {
     this.#face = new WindowFace(new AgentWindow(paths, (action) => this.#act(action)));
-    this.core = startAgent({ face: this.#face, host: paths.host, env: process.env });
-    this.core.devices.onReaders(() => {
-      if (this.#face.showing === 'status') this.#showStatus({ raise: false });
-    });
+    const face: Face = {
+      ask: (question, signal) => this.#face.ask(question, signal),
+      tell: (ending) => {
+        this.#face.tell(ending);
+        this.#overviews.notice(ending);
+      },
+    };
+    this.core = startAgent({ face, host: paths.host, env: process.env });
+    this.#overviews = new Overviews(this.core, this.#face);
 
     const logo = nativeImage.createFromPath(join(paths.renderer, 'logo.png'));
     this.#tray = new Tray(logo.resize({ width: process.platform === 'darwin' ? 18 : 32 }));
@@ -34,18 +43,24 @@ export class Shell {
     this.#tray.on('click', () => this.open(undefined));
     this.#tray.setContextMenu(
       Menu.buildFromTemplate([
-        { label: 'Readers and servers', click: () => this.open(undefined) },
-        { label: 'Remembered logins', click: () => void this.#showRemembered() },
+        { label: 'Open Tapgate', click: () => this.open(undefined) },
+        { label: 'Remembered logins', click: () => void this.#overviews.show('remembered') },
+        { label: 'Check this computer', click: () => void this.#overviews.show('doctor') },
         { type: 'separator' },
         { label: 'Quit Tapgate', click: () => app.quit() },
       ]),
     );
   }
 
-  /** Follows a `tapgate://` link or, without one, shows the status. */
+  /** Follows a `tapgate://` link or, without one, shows the window. */
   open(link: string | undefined): void {
-    if (link) void this.core.agent.followLink(link, (url) => shell.openExternal(url));
-    else this.#showStatus({ raise: true });
+    if (link) void this.core.agent.followLink(link, browse);
+    else void this.#overviews.open({ onlyIfNew: false });
+  }
+
+  /** For a start at login: only a new user is shown anything. */
+  welcome(): void {
+    void this.#overviews.open({ onlyIfNew: true });
   }
 
   #act(action: WindowAction): void {
@@ -60,53 +75,24 @@ export class Shell {
         this.#face.close();
         break;
       case 'show':
-        if (action.screen === 'status') this.open(undefined);
-        else void this.#showRemembered();
+        void this.#overviews.show(action.screen);
         break;
       case 'forget':
-        void this.#showRemembered({ origin: action.origin, account: action.account });
+        void this.#overviews.showRemembered({ origin: action.origin, account: action.account });
         break;
       case 'add-server':
       case 'remove-server':
-        void this.#changeServers(action.kind, action.address);
+        void this.#overviews.changeServers(action.kind, action.address);
         break;
-    }
-  }
-
-  async #changeServers(change: 'add-server' | 'remove-server', address: string): Promise<void> {
-    try {
-      const origin = serverOrigin(address);
-      if (change === 'add-server') await this.core.agent.enrol(origin);
-      else this.core.settings.remove('servers', origin);
-      this.#showStatus({ raise: true });
-    } catch (error) {
-      this.#showStatus({ raise: true, error: messageOf(error) });
-    }
-  }
-
-  /** The keychain is opened only on request, since a locked one would ask for its password. */
-  async #showRemembered(toForget?: RememberedLogin): Promise<void> {
-    const { remembered } = this.core;
-    this.#face.showOverview({ kind: 'remembered', logins: undefined }, { raise: true });
-    let found: { logins: RememberedLogin[]; error?: string };
-    try {
-      if (toForget) await remembered.forget(toForget);
-      found = { logins: await remembered.list() };
-    } catch (error) {
-      found = { logins: [], error: messageOf(error) };
-    }
-    if (this.#face.showing !== 'remembered') return;
-    this.#face.showOverview({ kind: 'remembered', ...found }, { raise: false });
-  }
-
-  #showStatus({ raise, error }: { raise: boolean; error?: string }): void {
-    try {
-      this.#face.showOverview(
-        { kind: 'status', status: this.core.agent.status(), error },
-        { raise },
-      );
-    } catch (failure) {
-      this.#face.tell({ kind: 'failed', message: messageOf(failure) });
+      case 'test-card':
+        void this.#overviews.testCard(action.address, browse);
+        break;
+      case 'copy-report':
+        clipboard.writeText(reportOf(this.#overviews.findings, app.getVersion(), SYSTEM));
+        break;
+      case 'quit':
+        app.quit();
+        break;
     }
   }
 }

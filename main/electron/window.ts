@@ -20,7 +20,7 @@ export class AgentWindow {
       title: 'Tapgate',
       icon: join(paths.renderer, 'logo.png'),
       width: 420,
-      height: 560,
+      height: 620,
       minWidth: 320,
       minHeight: 400,
       useContentSize: true,

@@ -24,6 +24,7 @@ export class TerminalFace implements Face {
   async ask(question: Question, signal: AbortSignal): Promise<Answer> {
     if ('asker' in question) this.#introduce(question.asker);
     if ('error' in question) this.#say(question.error);
+    if ('expiry' in question) this.#say(question.expiry);
     if ('warning' in question && question.warning) this.#say(PIN_WARNINGS[question.warning]);
 
     switch (question.kind) {

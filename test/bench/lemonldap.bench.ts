@@ -32,7 +32,7 @@ const listen = (folder, port) =>
 /** The shipped example, without TLS, and with the page in place of the application. */
 function tapgateServers(folder, campus, hosts, port) {
   const [upstream, , site] = example('nginx.conf')
-    .replace(':8400', `:${campus.loginPort}`)
+    .replaceAll(':8400', `:${campus.loginPort}`)
     .replaceAll('listen 443 ssl;', listen(folder, port))
     .replace(/^ *ssl_.*\n/gm, '')
     .replace('proxy_pass http://127.0.0.1:3000;', servePage(folder))

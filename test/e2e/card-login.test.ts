@@ -1,6 +1,7 @@
+import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { describeWith } from '../support/components.ts';
-import { inspect } from '../support/desktop.ts';
+import { inspect, tabTo } from '../support/desktop.ts';
 import { heading, press, useOffice, WHOLE_PATH, whoami } from '../support/office.ts';
 import { tapgate } from '../support/processes.ts';
 import { PIN } from '../support/workstation.ts';
@@ -151,6 +152,71 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
     await page.goto(await office.defaultBrowser.opened());
     expect((await whoami(page)).user).toBe('demo');
     expect(desk.settings.read().servers).toEqual([campus.url]);
+  });
+
+  test('warns of a certificate in its last thirty days, at the PIN and in the doctor', async () => {
+    const { agent } = office;
+    await insertCard({ notAfter: new Date(Date.now() + 12 * 86_400_000) });
+    await startLogin();
+    await agent.heading('Your card’s certificate expires in 12 days');
+    await look('agent-pin-expiry');
+    await press(agent.window, 'Cancel');
+    await agent.heading('Cancelled');
+
+    await tapgate(['agent'], { env: office.env });
+    await press(agent.window, 'Check this computer');
+    await agent.heading('Ask your card office to renew it');
+    await press(agent.window, 'Copy report');
+    await look('agent-doctor');
+    expect(await agent.clipboard()).toMatch(/^Warning +Certificate +Demo User, .* expires on/m);
+    await press(agent.window, 'Back');
+    await agent.heading('Tapgate is running');
+  });
+
+  test('guides a new user from no server to a tested card, by keyboard alone', async () => {
+    const { campus, desk } = office;
+    await desk.remove();
+    rmSync(desk.settings.path);
+    await office.restartAgent();
+    const { agent } = office;
+    const { keyboard } = agent.window;
+    const choose = async (name) => {
+      await tabTo(agent.window, agent.window.getByRole('button', { name }));
+      await keyboard.press('Enter');
+    };
+    const add = async (address) => {
+      await tabTo(agent.window, agent.window.getByLabel('The address of its login page'));
+      await keyboard.type(`${address}\n`);
+      await choose('Add server');
+    };
+    await agent.heading('Insert your card to have it checked');
+    await look('agent-guide');
+
+    await add(campus.site('wiki'));
+    await agent.heading('does not answer as a Tapgate server');
+    await look('agent-guide-wrong-server');
+    await choose(/^Remove/);
+    await add(campus.url);
+    await insertCard();
+    await agent.window.getByRole('button', { name: 'Test your card' }).waitFor();
+    await look('agent-guide-ready');
+    await choose('Test your card');
+
+    const page = await office.open(await office.defaultBrowser.opened());
+    await press(page, 'Use smart card');
+    await agent.heading('Enter your PIN');
+    await keyboard.type(`${PIN}\n`);
+    await agent.heading('Your card logs you in as demo');
+    await look('agent-guide-passed');
+    await choose('Finish');
+    await agent.heading('Tapgate is running');
+  });
+
+  test('with no tray, a closed window comes back when the app is opened again', async () => {
+    await office.agent.window.keyboard.press('Escape');
+    await expect.poll(office.agent.isVisible).toBe(false);
+    await tapgate(['agent'], { env: office.env });
+    await expect.poll(office.agent.isVisible).toBe(true);
   });
 
   test('the window can reach neither Node nor the network', async () => {

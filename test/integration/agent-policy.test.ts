@@ -159,17 +159,17 @@ describeWith({ root: process.geteuid?.() === 0 }, 'a managed policy', () => {
 
 describeWith(NAMESPACES, '/etc/tapgate', () => {
   /** The real command, with an /etc of its own that holds only the policy. */
-  function agentUnder(policy, ...args) {
+  function runUnder(policy, ...args) {
     const { folder, path } = managed(policy);
     const prepare =
       'mount -t tmpfs -o mode=755 none /etc && install -D -m 644 -t /etc/tapgate "$0"';
     const command = ['sh', '-c', `${prepare} && exec "$@"`, path, process.execPath, TAPGATE];
     const env = { ...withoutPcscd(), TAPGATE_AGENT_DIR: folder };
-    return run('unshare', [...OWN_MOUNTS, ...command, 'agent', ...args], { env });
+    return run('unshare', [...OWN_MOUNTS, ...command, ...args], { env });
   }
 
   test('holds the policy that status shows, and only its module is tried', async () => {
-    const { stdout } = await agentUnder(CLOSED, 'status');
+    const { stdout } = await runUnder(CLOSED, 'agent', 'status');
     expect(stdout.split('\n')).toEqual(
       expect.arrayContaining([
         'Policy    /etc/tapgate/agent-policy.json (no other servers, no other modules, no key files)',
@@ -182,8 +182,13 @@ describeWith(NAMESPACES, '/etc/tapgate', () => {
     expect(stdout).not.toMatch(/^Problem .*own\.so/m);
   });
 
+  test('holds the policy whose effect the doctor explains', async () => {
+    const { stdout } = await runUnder({ ...CLOSED, servers: ['http://localhost:1'] }, 'doctor');
+    expect(stdout).toMatch(/^Warning +Policy +\/opt\/own\.so .* is forbidden\.\n +Fix: Ask/m);
+  });
+
   test('holds the policy that enrol obeys', async () => {
-    expect(await agentUnder(CLOSED, 'enrol', 'third.example')).toMatchObject({
+    expect(await runUnder(CLOSED, 'agent', 'enrol', 'third.example')).toMatchObject({
       code: 1,
       stderr: expect.stringContaining('does not allow https://third.example'),
     });

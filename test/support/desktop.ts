@@ -34,20 +34,20 @@ export async function launchAgent(env) {
     env: { ...process.env, ...env, TAPGATE_NODE: process.execPath },
   });
   const window = await app.firstWindow();
-  await window.getByRole('heading', { name: 'Tapgate is running' }).waitFor();
+  await window.getByRole('heading', { name: /Tapgate is running|Welcome to Tapgate/ }).waitFor();
   const child = app.process();
+  // Playwright hands over no module on Electron 25.
+  const inMain = (expression) =>
+    app.evaluate((electron, source) => {
+      const module = electron?.BrowserWindow ? electron : process.mainModule.require('electron');
+      return new Function('electron', `return electron.${source}`)(module);
+    }, expression);
   return {
     app,
     window,
     heading: (name) => expect.poll(() => window.locator('main').innerText()).toContain(name),
-    isVisible: () =>
-      app.evaluate((electron) => {
-        // Playwright hands over no module on Electron 25.
-        const { BrowserWindow } = electron?.BrowserWindow
-          ? electron
-          : process.mainModule.require('electron');
-        return BrowserWindow.getAllWindows()[0].isVisible();
-      }),
+    isVisible: () => inMain('BrowserWindow.getAllWindows()[0].isVisible()'),
+    clipboard: () => inMain('clipboard.readText()'),
     async enterPin(pin) {
       await window.getByLabel(/^PIN for/).fill(pin);
       await window.keyboard.press('Enter');
@@ -71,4 +71,14 @@ export async function inspect(page, name) {
     violations.push(...result.violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`));
   }
   return violations;
+}
+
+/** Presses Tab until `target` has the focus. */
+export async function tabTo(page, target) {
+  await target.waitFor();
+  for (let presses = 0; presses < 40; presses++) {
+    if (await target.evaluate((element) => element === document.activeElement)) return;
+    await page.keyboard.press('Tab');
+  }
+  throw new Error(`The keyboard does not reach ${target}.`);
 }
