@@ -1,12 +1,21 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { loadPcsc } from '../../native/pcsc/addon.ts';
 import type { Credential } from '../pki.ts';
 import { OathApplet, type OathCredential } from './oath-applet.ts';
 import { configureOpenSc, findOpenSc } from './opensc.ts';
 import { type InsertedCard, socketFitsIn, startPcscd, vpcdAvailable } from './pcscd.ts';
 import { PivApplet } from './piv-applet.ts';
-import { createSoftToken, findSoftHsm } from './softhsm.ts';
+import { createSoftToken, findSoftHsm, loadPkcs11 } from './softhsm.ts';
 import { VirtualCard } from './virtual-card.ts';
+
+const GET_SOFTHSM =
+  'Install SoftHSM: the package is softhsm2 on Debian and Ubuntu, and softhsm on Fedora, Arch ' +
+  'and Homebrew.';
+
+const GET_ADDON =
+  'The addon pkcs11js was not compiled. Install g++, make and python3, then install Tapgate ' +
+  'again with --allow-scripts=better-sqlite3,pkcs11js.';
 
 export interface CardSettings {
   /** Six to eight digits. */
@@ -35,15 +44,13 @@ export interface ProvidedCard {
 
 /** Makes the most lifelike card that this machine allows, in place of any earlier one in `folder`. */
 export async function provideCard(folder: string, settings: CardSettings): Promise<ProvidedCard> {
-  const openSc = findOpenSc();
-  if (openSc && socketFitsIn(folder) && vpcdAvailable()) {
+  const [addon, openSc, softHsm] = [await loadPkcs11(), findOpenSc(), findSoftHsm()];
+  if (addon && openSc && socketFitsIn(folder) && vpcdAvailable() && (await loadPcsc())) {
     return provideVirtualCard(folder, openSc, settings);
   }
-  if (findSoftHsm()) return provideSoftToken(join(folder, 'softhsm'), settings);
-  throw new Error(
-    'The demo has nothing to make a card with. Install SoftHSM: the package is softhsm2 on ' +
-      'Debian and Ubuntu, and softhsm on Fedora, Arch and Homebrew.',
-  );
+  if (addon && softHsm) return provideSoftToken(join(folder, 'softhsm'), settings);
+  const steps = [...(softHsm ? [] : [GET_SOFTHSM]), ...(addon ? [] : [GET_ADDON])];
+  throw new Error(['The demo has nothing to make a card with.', ...steps].join('\n'));
 }
 
 async function provideVirtualCard(

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { ObjectIdentifier } from 'asn1js';
-// biome-ignore lint/style/noRestrictedImports: types for the import in createSoftToken.
+// biome-ignore lint/style/noRestrictedImports: types for the import in loadPkcs11.
 import type * as Pkcs11 from 'pkcs11js';
 import { Certificate } from 'pkijs';
 import type { Credential } from '../pki.ts';
@@ -32,6 +32,15 @@ export function findSoftHsm(): string | undefined {
   return findLibrary('softhsm/libsofthsm2.so', 'pkcs11/libsofthsm2.so');
 }
 
+/** Undefined where npm left the addon out, or did not compile it. */
+export function loadPkcs11(): Promise<Addon | undefined> {
+  // biome-ignore lint/style/noRestrictedImports: softhsm2-util takes PINs as visible arguments.
+  return import('pkcs11js').then(
+    (addon) => addon.default,
+    () => undefined,
+  );
+}
+
 /** Adds a token to the SoftHSM store in `folder`, which is made if need be. */
 export async function createSoftToken(
   folder: string,
@@ -47,8 +56,8 @@ export async function createSoftToken(
   await mkdir(tokens, { recursive: true, mode: 0o700 });
   await writeFile(configuration, `directories.tokendir = ${tokens}\nlog.level = ERROR\n`);
 
-  // biome-ignore lint/style/noRestrictedImports: softhsm2-util takes PINs as visible arguments.
-  const { default: addon } = await import('pkcs11js');
+  const addon = await loadPkcs11();
+  if (!addon) throw new Error('The addon pkcs11js is missing. Install Tapgate again.');
 
   // Synchronous from here on: the module's state and the environment belong to the whole process.
   const library = new addon.PKCS11();
