@@ -32,7 +32,7 @@ async function allowedCalls() {
 describeWith({ 'systemd-analyze': ANALYZE, strace: STRACE }, 'the systemd unit', () => {
   test('is valid, and has an exposure of at most 1.5 in 10', async () => {
     const file = join(scratchFolder(), 'tapgate.service');
-    writeFileSync(file, UNIT.replaceAll('/usr/bin/node', process.execPath));
+    writeFileSync(file, UNIT.replace(/^(Exec\w+=)tapgate/gm, `$1${TAPGATE}`));
     const verified = await run(ANALYZE, ['verify', '--recursive-errors=no', file]);
     expect(verified).toEqual({ code: 0, stdout: '', stderr: '' });
     const rated = await run(ANALYZE, ['security', '--offline=true', '--threshold=15', file]);
