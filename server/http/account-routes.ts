@@ -16,13 +16,9 @@ import { csrfToken } from '../login/csrf.ts';
 import type { Remembering } from '../login/remembering.ts';
 import type { Form } from '../login/typed-login.ts';
 import { type Addition, accountPage, type Done } from '../pages/account.tsx';
-import {
-  addAppPage,
-  passwordChangedPage,
-  passwordPage,
-  printedListPage,
-} from '../pages/enrolment.tsx';
+import { addAppPage, printedListPage } from '../pages/enrolment.tsx';
 import type { Page } from '../pages/layout.tsx';
+import { passwordChangedPage, passwordPage } from '../pages/password.tsx';
 import { Refusal } from '../refusal.ts';
 import type { Login } from '../sessions/sessions.ts';
 import type { Store } from '../store/store.ts';

@@ -1,48 +1,9 @@
 import type { VNode } from 'preact';
 import { encode } from 'uqr';
 import type { AppDraft } from '../account/app-enrolment.ts';
-import { NewPassword, SecretField } from './fields.tsx';
-import { Alert, Csrf, Outcome, type Page } from './layout.tsx';
-
-function Back({ text = 'Cancel' }: { text?: string }): VNode {
-  return (
-    <a class="button secondary" href="/account">
-      {text}
-    </a>
-  );
-}
-
-export function passwordPage(account: string, csrf: string, error?: string): Page {
-  const title = 'Change your password';
-  const content = (
-    <form class="stack" method="post" action="/account/password">
-      <h1>{title}</h1>
-      <Alert text={error} />
-      <p>This logs you out everywhere, and forgets your remembered devices.</p>
-      <Csrf token={csrf} />
-      <input value={account} autocomplete="username" readOnly hidden />
-      <NewPassword focus failed={Boolean(error)} />
-      <NewPassword name="again" />
-      <button type="submit">Change password</button>
-      <Back />
-    </form>
-  );
-  return { title, content };
-}
-
-export function passwordChangedPage(): Page {
-  const title = 'Your password is changed';
-  const content = (
-    <>
-      <Outcome icon="check" title={title} />
-      <p>You are logged out everywhere, and no device is remembered.</p>
-      <a class="button" href="/login">
-        Log in again
-      </a>
-    </>
-  );
-  return { title, content };
-}
+import { BackToAccount } from './back-to-account.tsx';
+import { SecretField } from './fields.tsx';
+import { Alert, Csrf, type Page } from './layout.tsx';
 
 export function addAppPage(draft: AppDraft, csrf: string, failed?: { label: string }): Page {
   const title = 'Add an authenticator app';
@@ -65,7 +26,7 @@ export function addAppPage(draft: AppDraft, csrf: string, failed?: { label: stri
         <input id="label" name="label" value={failed?.label} maxLength={40} autocomplete="off" />
       </div>
       <button type="submit">Add app</button>
-      <Back />
+      <BackToAccount />
     </form>
   );
   return { title, content };
@@ -98,7 +59,7 @@ export function printedListPage(account: string, codes: string[]): Page {
           <li>{code}</li>
         ))}
       </ul>
-      <Back text="Back to your account" />
+      <BackToAccount text="Back to your account" />
     </>
   );
   return { title, content };

@@ -6,6 +6,8 @@ import { inWords } from './times.ts';
 
 const FORM_ID = 'typed';
 
+export const isTyped = (method: PromptMethod): boolean => method.fields.length > 0;
+
 export interface RememberBox {
   lifetime: number;
   ticked: boolean;

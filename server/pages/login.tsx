@@ -3,10 +3,10 @@ import type { LoginPrompt, PromptMethod } from '../../protocol/login-prompt.ts';
 import { Icon } from '../../theme/icon.tsx';
 import { CARD_METHOD } from '../authenticators/card/card.ts';
 import type { SafeHtml } from '../userinfo/service.ts';
-import { AgentForm } from './agent-form.tsx';
 import { Alert, Message, type Page } from './layout.tsx';
+import { UseAgent, UseAmbient } from './login-buttons.tsx';
 import {
-  Help,
+  isTyped,
   Remember,
   type RememberBox,
   TypedForm,
@@ -29,8 +29,6 @@ const REASONS = {
   reauthenticate: 'This site asks you to show that you are still the one at this browser.',
   presence: 'This site stays open only while your card is in the reader.',
 };
-
-const isTyped = (method: PromptMethod): boolean => method.fields.length > 0;
 
 /** Methods that the site needs are open, satisfied ones are fixed, and the rest open on request. */
 export function loginPage(props: Props): Page {
@@ -194,52 +192,6 @@ function Account({ login, done }: { login: string; done: PromptMethod[] }): VNod
           <Icon name="check" /> {method.label} accepted
         </p>
       ))}
-    </>
-  );
-}
-
-interface Offered {
-  method: PromptMethod;
-  primary: boolean;
-  focus?: boolean;
-}
-
-function UseAgent({
-  prompt,
-  method,
-  primary,
-  focus = false,
-}: Pick<Props, 'prompt'> & Offered): VNode {
-  const { means, silent } = method.agent ?? {};
-  const icon = method.secondary ? 'key' : 'card';
-  return (
-    <>
-      <AgentForm
-        action={prompt.actions.agent}
-        csrf={prompt.csrf}
-        errand={method.id}
-        primary={primary}
-        focus={focus}
-        auto={silent ? 'quietly' : undefined}
-      >
-        <Icon name={silent ? 'computer' : icon} /> Use {means}
-      </AgentForm>
-      {!isTyped(method) && <Help method={method} />}
-    </>
-  );
-}
-
-function UseAmbient({ method, primary, focus }: Offered): VNode {
-  return (
-    <>
-      <a
-        class={primary ? 'button' : 'button secondary'}
-        href={method.ambient?.path}
-        autofocus={focus}
-      >
-        <Icon name="computer" /> Use {method.ambient?.means}
-      </a>
-      <Help method={method} />
     </>
   );
 }
