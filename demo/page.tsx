@@ -19,7 +19,10 @@ export function sendPage(
         <link rel="stylesheet" href={`${login}/assets/pages.css`} />
       </head>
       <body>
-        <header>Sample site</header>
+        <header>
+          <img src={`${login}/assets/logo.svg`} alt="" height="28" />
+          Sample site
+        </header>
         <main class="stack">{content}</main>
       </body>
     </html>

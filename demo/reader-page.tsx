@@ -17,7 +17,9 @@ export function readerPage(reader: DemoReader, origin: string, login: string): R
           <a href={origin.replace('//reader.', '//vault.')} target="_blank" rel="noopener">
             Open the vault in another tab
           </a>
-          , take the card out, and reload that tab.
+          {reader.cardIsIn
+            ? ', take the card out, and reload that tab.'
+            : ' to see that it has closed. With the card back in, you can log in to it again.'}
         </p>
         <button type="submit" autofocus>
           {reader.cardIsIn ? 'Take the card out' : 'Put the card back'}

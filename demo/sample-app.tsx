@@ -10,6 +10,21 @@ export interface SampleRequest {
   headers: IncomingHttpHeaders;
 }
 
+const MEANINGS = new Map([
+  ['c', 'single sign-on'],
+  ['d', 'remembered device'],
+  ['m', 'multifactor'],
+  ['o', 'one-time code'],
+  ['p', 'password'],
+  ['x', 'smart card'],
+]);
+
+function explained(factors: string[]): string {
+  return factors
+    .map((code) => (MEANINGS.has(code) ? `${code} (${MEANINGS.get(code)})` : code))
+    .join(', ');
+}
+
 /** A protected application. It knows nothing of Tapgate but five request headers. */
 export function sampleApp(
   { url, headers }: SampleRequest,
@@ -42,16 +57,12 @@ export function sampleApp(
       </p>
       <dl class="facts">
         <dt>Factors</dt>
-        <dd>{who.factors.join(', ')}</dd>
+        <dd>{explained(who.factors)}</dd>
         <dt>For this site</dt>
-        <dd>{who.sessionFactors.join(', ')}</dd>
+        <dd>{explained(who.sessionFactors)}</dd>
         <dt>Assurance</dt>
         <dd>Level {who.loa}</dd>
       </dl>
-      <p class="quiet">
-        p is a password, o a one-time code, x a card, m two kinds together, d a remembered device,
-        and c single sign-on.
-      </p>
       <h2>Try another</h2>
       <ul class="rows">
         {SAMPLE_SITES.filter((site) => site !== here).map(({ id, name, summary }) => (

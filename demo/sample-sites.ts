@@ -10,7 +10,7 @@ export const SAMPLE_SITES: readonly SampleSite[] = [
   {
     id: 'payroll',
     name: 'Payroll',
-    summary: 'smart card, LoA 50',
+    summary: 'smart card, at level 50',
     needs: { factors: [['x20']], loa: 50 },
   },
   {

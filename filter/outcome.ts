@@ -41,6 +41,14 @@ const NOTICES = {
   ],
 } as const;
 
+/** Inline, since a notice must show when no other server can be reached. */
+const STYLE = `
+body { max-width: 27rem; margin: 9vh auto; padding: 0 .75rem; background: Canvas }
+main { padding: .5rem 1.25rem; border: 1px solid #8886; border-radius: .875rem }
+h1, p { font-family: system-ui, sans-serif; line-height: 1.5 }
+h1 { font-size: 1.375rem; line-height: 1.25 }
+`;
+
 const PRIVATE = { 'cache-control': 'no-store', 'referrer-policy': 'no-referrer' };
 
 export function notice(reason: keyof typeof NOTICES): Reply {
@@ -50,7 +58,7 @@ export function notice(reason: keyof typeof NOTICES): Reply {
 <meta name="viewport" content="width=device-width">
 <meta name="color-scheme" content="light dark">
 <title>${title}</title>
-<style>body{background:Canvas;max-width:27rem;margin:9vh auto;padding:0 1rem;font:1rem/1.5 system-ui,sans-serif}h1{font-size:1.375rem;line-height:1.25}</style>
+<style>${STYLE}</style>
 <main><h1>${title}</h1><p>${advice}</p><p><a href="/">Go to the front page</a></p></main>
 </html>
 `;

@@ -109,7 +109,7 @@ function Factors(props: Props): VNode {
   ];
   return (
     <Section
-      title="Tokens and registered cards"
+      title="Your codes, keys and cards"
       rows={rows}
       none="You have added no app, security key, list of codes or card."
     >

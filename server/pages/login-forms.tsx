@@ -40,6 +40,9 @@ export function TypedForm({
   const sendable = [...open, ...closed].flatMap(({ choices }) =>
     choices.filter(({ sent }) => sent),
   );
+  // Until a code has been asked for there is none to type, so the button that sends it leads.
+  const usual = open[0]?.choices[0];
+  const toSend = first && !picked && usual?.sent ? usual.id : undefined;
   return (
     <form class="stack" id={FORM_ID} method="post" action={prompt.actions.form}>
       <Csrf token={prompt.csrf} />
@@ -80,12 +83,17 @@ export function TypedForm({
       ))}
       {children}
       {/* Enter presses a form's first button, so this one comes before those that send. */}
-      <button type="submit" class={first ? undefined : 'secondary'}>
+      <button type="submit" class={first && !toSend ? undefined : 'secondary'}>
         {asksName ? 'Log in' : 'Continue'}
       </button>
       {sendable.map(({ id, label }) => (
-        <button type="submit" class="secondary" name="send" value={id}>
-          Send me a code: {label}
+        <button
+          type="submit"
+          class={id === toSend ? undefined : 'secondary'}
+          name="send"
+          value={id}
+        >
+          {id === earlier?.send ? 'Send another code' : `Send me a code: ${label}`}
         </button>
       ))}
       {prompt.message &&
@@ -148,13 +156,13 @@ function Choices({
     return (
       <p class="quiet">
         <input type="hidden" name="token" value={chosen.id} />
-        Use a code from: {chosen.label}
+        Type a code from: {chosen.label}
       </p>
     );
   }
   return (
     <fieldset>
-      <legend>Use a code from</legend>
+      <legend>Type a code from</legend>
       {choices.map(({ id, label }) => (
         <label class="option">
           <input type="radio" name="token" value={id} checked={id === chosen.id} /> {label}

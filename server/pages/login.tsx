@@ -112,7 +112,7 @@ export function loginPage(props: Props): Page {
         ))}
       {typedNeeded.length === 0 && typedOptional.length > 0 && (
         <details open={Boolean(earlier)}>
-          <summary>{typedOptional.map((method) => method.label).join(' · ')}</summary>
+          <summary>{typedOptional.map((method) => method.label).join(', ')} (optional)</summary>
           <div class="stack">
             <p class="quiet">{notEnough}</p>
             <TypedForm {...form} open={typedOptional} closed={[]} first={false} />
@@ -123,7 +123,7 @@ export function loginPage(props: Props): Page {
         .filter((method) => (method.agent && !method.secondary) || method.ambient)
         .map((method) => (
           <details>
-            <summary>{method.label}</summary>
+            <summary>{method.label} (optional)</summary>
             <div class="stack">
               <p class="quiet">{notEnough}</p>
               {method.ambient ? (

@@ -160,7 +160,9 @@ describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard 
     await fill(DEMO);
     await enter();
     await page.getByText('sent only when you ask').waitFor();
+    await look('login-code-unsent', 'One-time code');
     await follow('Send me a code');
+    await page.getByRole('button', { name: 'Send another code' }).waitFor();
     await look('login-code-sent', 'One-time code');
     await fill({ 'One-time code': received[0].code });
     await tabTo('Remember this device');
