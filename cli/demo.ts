@@ -30,10 +30,11 @@ export async function demo(options: { dir?: string; agent: boolean }): Promise<v
 
 function welcome({ manifest, cardKind }: Demo, manifestPath: string): string {
   const { login, user, sites, reader, env } = manifest;
+  const { desktop } = installation;
   const row = (name: string, value: string): string => `  ${name.padEnd(10)}${value}`;
   const command = [
     ...Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`),
-    `node ${shellWord(installation.command)}`,
+    ...(desktop ? [desktop.command] : ['node', installation.command]).map(shellWord),
     `login ${sites.payroll}`,
   ];
   return [

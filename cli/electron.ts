@@ -9,8 +9,9 @@ import { installation } from './installation.ts';
 const START_MS = 30_000;
 const STOP_MS = 3000;
 
-/** Looks as the `electron` package does, but never starts its download. */
+/** The installed app. Or else it looks as the `electron` package does, but never downloads. */
 export function findElectron(env: NodeJS.ProcessEnv): string | undefined {
+  if (installation.desktop) return installation.desktop.app;
   let folder: string;
   try {
     folder = dirname(createRequire(import.meta.url).resolve('electron'));
@@ -30,7 +31,8 @@ export function sandboxArguments(): string[] {
 
 /** That zygote only forks a GPU process, which the agent lacks. It starts before any script runs. */
 export function electronArguments(): string[] {
-  return [...sandboxArguments(), '--no-unsandboxed-zygote', installation.root];
+  const app = installation.desktop ? [] : [installation.root];
+  return [...sandboxArguments(), '--no-unsandboxed-zygote', ...app];
 }
 
 export interface AgentProcess {
@@ -49,7 +51,8 @@ export async function launchWindow(env: NodeJS.ProcessEnv, link?: string): Promi
     throw new Error('there is no display');
   }
 
-  const child = spawn(program, [...electronArguments(), ...(link ? ['--', link] : [])], {
+  const args = ['--from-terminal', ...electronArguments(), ...(link ? ['--', link] : [])];
+  const child = spawn(program, args, {
     env: { ...env, TAPGATE_NODE: process.execPath, ELECTRON_RUN_AS_NODE: undefined },
     stdio: ['ignore', 'pipe', 'pipe'],
   });

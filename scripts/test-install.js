@@ -2,5 +2,5 @@
 import { setUp } from './setup/index.js';
 import { runVitest } from './vitest.js';
 
-await setUp('test');
+await setUp('install');
 runVitest('--mode=install');

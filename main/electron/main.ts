@@ -1,8 +1,10 @@
 // Electron's entry point: one instance per user, and the ways in which the OS reaches it.
 import { join } from 'node:path';
 import { app, Menu } from 'electron';
-import { messageOf } from '../../protocol/text.ts';
-import { agentFolder } from '../settings.ts';
+import { failStart } from './failed-start.ts';
+import { deviceHost, dropNodeVariables, isInstalled } from './installed.ts';
+import { claimInstance } from './instance.ts';
+import { HIDDEN, startAtLogin, startedHidden } from './login-item.ts';
 import { useSystemNetwork } from './network.ts';
 import { Shell } from './shell.ts';
 import { trimChromium } from './trim.ts';
@@ -19,14 +21,14 @@ async function start(): Promise<Shell> {
       : undefined;
   Menu.setApplicationMenu(menu ? Menu.buildFromTemplate([...menu]) : null);
 
+  if (isInstalled()) {
+    dropNodeVariables();
+    startAtLogin();
+  }
   const shell = new Shell({
     renderer: join(__dirname, '..', 'renderer'),
     preload: join(__dirname, 'preload.cjs'),
-    // Electron itself loads no native module: the host runs on the Node that started us.
-    host: {
-      node: process.env.TAPGATE_NODE ?? 'node',
-      script: join(__dirname, '..', 'native', 'host.js'),
-    },
+    host: deviceHost(),
   });
   app.once('will-quit', (event) => {
     event.preventDefault();
@@ -36,30 +38,36 @@ async function start(): Promise<Shell> {
   return shell;
 }
 
-// The single-instance lock lives in this folder, so each agent folder has an agent of its own.
-app.setPath('userData', join(agentFolder(), 'electron'));
-trimChromium(app);
-
-if (app.requestSingleInstanceLock()) {
+function stayResident(): void {
   const started = start();
-  started.catch((error) => {
-    console.error(messageOf(error));
-    app.exit(1);
-  });
-  const open = (link: string | undefined): void =>
-    void started.then(
-      (shell) => shell.open(link),
-      () => {},
-    );
+  started.catch(failStart);
+  const withShell = (act: (shell: Shell) => void): void => void started.then(act, () => {});
+  const launched = (shell: Shell, args: string[], hidden: boolean): void => {
+    const link = linkIn(args);
+    if (link || !hidden) shell.open(link);
+    else shell.welcome();
+  };
 
-  open(linkIn(process.argv));
-  app.on('second-instance', (_event, args) => open(linkIn(args)));
-  app.on('activate', () => open(undefined));
+  withShell((shell) => launched(shell, process.argv, startedHidden()));
+  // Where there is no tray, starting the app again is the way to its window.
+  app.on('second-instance', (_event, args) =>
+    withShell((shell) => launched(shell, args, args.includes(HIDDEN))),
+  );
+  app.on('activate', () => withShell((shell) => shell.open(undefined)));
   app.on('open-url', (event, link) => {
     event.preventDefault();
-    open(link);
+    withShell((shell) => shell.open(link));
   });
-} else {
-  console.log('The agent is already running, and has been handed this request.');
-  app.exit();
+}
+
+trimChromium(app);
+try {
+  if (claimInstance()) {
+    stayResident();
+  } else {
+    console.log('The agent is already running, and has been handed this request.');
+    app.exit();
+  }
+} catch (error) {
+  void failStart(error);
 }

@@ -61,9 +61,11 @@ function installDependencies() {
   const args = ['ci', '--include=dev', '--include=optional', '--loglevel=error'];
   const npm = process.env.npm_execpath;
   const env = { ...process.env, JOBS: 'max' };
-  if (!(npm ? run(process.execPath, [npm, ...args], { env }) : run('npm', args, { env }))) {
-    fail('The dependencies could not be installed; the cause is above.');
-  }
+  // On Windows npm is a batch file, which only a shell can start.
+  const done = npm
+    ? run(process.execPath, [npm, ...args], { env })
+    : run('npm', args, { env, shell: process.platform === 'win32' });
+  if (!done) fail('The dependencies could not be installed; the cause is above.');
 
   if (process.env.ELECTRON_OVERRIDE_DIST_PATH) return;
   console.error('Fetching Electron…');

@@ -7,7 +7,7 @@ import { delimiter, join } from 'node:path';
  * the two the distribution has. Where a manager has no entry, there is nothing to install.
  * @typedef {'apt' | 'dnf' | 'pacman' | 'brew'} Manager
  * @typedef {{ present: () => boolean } & Partial<Record<Manager, string>>} Need
- * @typedef {'start' | 'test' | 'bench'} Purpose
+ * @typedef {'start' | 'test' | 'bench' | 'package' | 'install'} Purpose
  */
 
 export const KERBEROS_HEADER = '/usr/include/gssapi/gssapi_krb5.h';
@@ -31,7 +31,7 @@ const library = (name) => () =>
 const onLinux = (name) => ({ apt: name, dnf: name, pacman: name });
 
 /** @type {Need[]} */
-const CARDS = [
+const COMPILING = [
   { present: program('g++', 'clang++'), apt: 'g++', dnf: 'gcc-c++', pacman: 'gcc' },
   { present: program('make'), ...onLinux('make') },
   { present: program('python3'), apt: 'python3', dnf: 'python3', pacman: 'python' },
@@ -41,6 +41,11 @@ const CARDS = [
     dnf: 'pcsc-lite-devel',
     pacman: 'pcsclite',
   },
+];
+
+/** @type {Need[]} */
+const CARDS = [
+  ...COMPILING,
   { present: program('pcscd'), apt: 'pcscd', dnf: 'pcsc-lite', pacman: 'ccid' },
   { present: program('opensc-tool'), ...onLinux('opensc'), brew: 'opensc' },
   { present: program('softhsm2-util'), ...onLinux('softhsm'), apt: 'softhsm2', brew: 'softhsm' },
@@ -103,12 +108,15 @@ const PEERS = [
   { present: program('tmux'), ...onLinux('tmux'), brew: 'tmux' },
 ];
 
+/** @type {Need} */
+const KERBEROS = { present: file(KERBEROS_HEADER), apt: 'libkrb5-dev', dnf: 'krb5-devel' };
+
 /** @type {Need[]} */
 const CAMPUS = [
   { present: program('kinit'), apt: 'krb5-user', dnf: 'krb5-workstation', pacman: 'krb5' },
   { present: program('krb5kdc'), apt: 'krb5-kdc', dnf: 'krb5-server' },
   { present: program('kadmin.local'), apt: 'krb5-admin-server' },
-  { present: file(KERBEROS_HEADER), apt: 'libkrb5-dev', dnf: 'krb5-devel' },
+  KERBEROS,
   { present: program('remctl'), apt: 'remctl-client', dnf: 'remctl' },
   { present: program('remctld'), apt: 'remctl-server' },
   { present: program('slapd'), apt: 'slapd', dnf: 'openldap-servers', pacman: 'openldap' },
@@ -122,10 +130,24 @@ const POSTGRESQL = {
   brew: 'postgresql',
 };
 
+/** @type {Need} */
+const XDOTOOL = { present: program('xdotool'), ...onLinux('xdotool') };
+
+/** @type {Need} */
+const DPKG = { present: program('dpkg-shlibdeps'), apt: 'dpkg-dev' };
+
+/** @type {Need[]} */
+const INSTALLING = [
+  DPKG,
+  XDOTOOL,
+  { present: program('desktop-file-validate'), ...onLinux('desktop-file-utils') },
+  { present: program('ps'), apt: 'procps' },
+];
+
 /** @type {Need[]} */
 const BENCH = [
   { present: program('wrk'), apt: 'wrk', brew: 'wrk' },
-  { present: program('xdotool'), ...onLinux('xdotool') },
+  XDOTOOL,
   { present: file('/usr/lib/uwsgi/plugins/psgi_plugin.so'), apt: 'uwsgi-plugin-psgi' },
   {
     present: file('/usr/share/lemonldap-ng/llng-server/llng-server.psgi'),
@@ -159,6 +181,11 @@ export function needsFor(purpose) {
   if (purpose === 'start') {
     return process.env.DISPLAY || process.env.WAYLAND_DISPLAY ? [...devices, ...WINDOW] : devices;
   }
-  const own = purpose === 'test' ? [...PEERS, ...CAMPUS] : BENCH;
+  if (purpose === 'package') {
+    // dpkg-shlibdeps learns each library's package from the copy that is installed.
+    return process.platform === 'linux' ? [...COMPILING, KERBEROS, LIBSECRET, ...WINDOW, DPKG] : [];
+  }
+  const testing = [...PEERS, ...CAMPUS];
+  const own = { test: testing, install: [...testing, ...INSTALLING], bench: BENCH }[purpose];
   return [...devices, ...WINDOW, ...WHOLE_PATH, POSTGRESQL, ...own];
 }
