@@ -2,18 +2,18 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../protocol/text.ts';
-import { agentCommands } from './agent-commands.ts';
-import { auditCommands } from './audit-commands.ts';
+import { agentCommands } from './agent/agent-commands.ts';
+import { auditCommands } from './audit/audit-commands.ts';
 import { withExample } from './conventions.ts';
-import { cosignCommands } from './cosign-commands.ts';
-import { dbCommands } from './db-commands.ts';
-import { deviceCommands, tokenCommands } from './factor-commands.ts';
-import { importCommands } from './import-commands.ts';
+import { cosignCommands } from './server/cosign-commands.ts';
+import { dbCommands } from './store/db-commands.ts';
+import { deviceCommands, tokenCommands } from './accounts/factor-commands.ts';
+import { importCommands } from './accounts/import-commands.ts';
 import { installation } from './installation.ts';
-import { noteInvocations } from './invocation.ts';
-import { keyCommands } from './key-commands.ts';
-import { serverCommands } from './server-commands.ts';
-import { userCommands } from './user-commands.ts';
+import { noteInvocations } from './audit/invocation.ts';
+import { keyCommands } from './store/key-commands.ts';
+import { serverCommands } from './server/server-commands.ts';
+import { userCommands } from './accounts/user-commands.ts';
 
 const EXIT = { done: 0, failed: 1, wrongUsage: 2 };
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { electronArguments, sandboxArguments } from '../../cli/electron.ts';
+import { electronArguments, sandboxArguments } from '../../cli/agent/electron.ts';
 import { trimChromium } from '../../main/electron/trim.ts';
 import { describeWith, findProgram } from '../support/components.ts';
 import { ELECTRON, launchChromium, startDisplay } from '../support/desktop.ts';

@@ -18,7 +18,7 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
     await press(page, 'Use smart card');
     return page;
   };
-  const look = async (name) => expect(await inspect(office.agent.window, name)).toEqual([]);
+  const look = (name) => office.agent.look(name);
 
   /** The link that a browser gets when it has no JavaScript. */
   async function linkOf(page) {
@@ -43,13 +43,15 @@ describeWith(WHOLE_PATH, 'a card login in Chromium and the agent’s window', ()
     await look('agent-pin');
     await agent.enterPin(PIN);
     await agent.heading('Done');
+    // It hides by itself, sooner than a busy machine can photograph it.
+    await expect.poll(agent.isVisible).toBe(false);
+    await agent.show();
     await look('agent-done');
 
     const factors = ['m', 'x', 'x20'];
     expect(await whoami(page)).toEqual({ user: 'demo', factors, sessionFactors: factors, loa: 50 });
     expect(await inspect(page, 'site')).toEqual([]);
     expect(card.pinAttempts).toBe(1);
-    await expect.poll(agent.isVisible).toBe(false);
 
     await page.goto(office.campus.site('wiki'));
     expect((await whoami(page)).sessionFactors).toEqual(['c']);

@@ -18,7 +18,7 @@ describeWith({ ...WHOLE_PATH, ...KEYRING }, 'a security key and a remembered dev
   // Each test has codes of its own.
   beforeEach(() => office.campus.advance(60_000));
 
-  const look = async (name) => expect(await inspect(office.agent.window, name)).toEqual([]);
+  const look = (name) => office.agent.look(name);
   const stored = async () => (await keyring.secretTool(['lookup', 'service', 'Tapgate'])).stdout;
 
   async function givePassword(site = 'mail') {

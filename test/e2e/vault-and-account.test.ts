@@ -46,7 +46,7 @@ describeWith(WHOLE_PATH, 'the vault and the account page', () => {
     const page = await tap(`${campus.url}/account`);
     await press(page, 'Add a security key');
     await agent.heading('Add this security key?');
-    expect(await inspect(agent.window, 'agent-add-key')).toEqual([]);
+    await agent.look('agent-add-key');
     await press(agent.window, 'Approve');
     await key.touch();
     await page.getByText('Your security key has been added').waitFor();
@@ -76,7 +76,7 @@ describeWith(WHOLE_PATH, 'the vault and the account page', () => {
     });
     await office.desk.insert({ '9a': own });
     await agent.heading('Enter your PIN');
-    expect(await inspect(agent.window, 'agent-register-card')).toEqual([]);
+    await agent.look('agent-register-card');
     await agent.enterPin(PIN);
     await page.getByText('Card (Spare card)').waitFor();
 

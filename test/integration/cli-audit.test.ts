@@ -3,7 +3,7 @@ import { hostname, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { describe, expect, test, vi } from 'vitest';
-import { READ_ONLY, SELF_RECORDING } from '../../cli/invocation.ts';
+import { READ_ONLY, SELF_RECORDING } from '../../cli/audit/invocation.ts';
 import { createProgram, run } from '../../cli/program.ts';
 import { gist, recordsIn } from '../support/audit.ts';
 import { commandTree } from '../support/commands.ts';

@@ -2,7 +2,7 @@ import { chmodSync, copyFileSync, readFileSync, rmSync, statSync, writeFileSync 
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
-import { keyCommands } from '../../cli/key-commands.ts';
+import { keyCommands } from '../../cli/store/key-commands.ts';
 import { freePort } from '../../demo/ports.ts';
 import { USUAL_TOTP } from '../../protocol/oath.ts';
 import { openTicket, sealTicket } from '../../server/authenticators/kerberos/tickets.ts';

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { _electron, chromium } from 'playwright-core';
 import { expect } from 'vitest';
-import { electronArguments, findElectron } from '../../cli/electron.ts';
+import { electronArguments, findElectron } from '../../cli/agent/electron.ts';
 import { findProgram } from './components.ts';
 import { eventually, start } from './processes.ts';
 
@@ -47,6 +47,19 @@ export async function launchAgent(env) {
     window,
     heading: (name) => expect.poll(() => window.locator('main').innerText()).toContain(name),
     isVisible: () => inMain('BrowserWindow.getAllWindows()[0].isVisible()'),
+    show: () => inMain('BrowserWindow.getAllWindows()[0].show()'),
+    /** Checks and photographs the screen, which must also fit the narrowest window. */
+    async look(name) {
+      const [width, height] = await inMain('BrowserWindow.getAllWindows()[0].getContentSize()');
+      const resize = async (to) => {
+        await inMain(`BrowserWindow.getAllWindows()[0].setContentSize(${to}, ${height})`);
+        await expect.poll(() => window.evaluate(() => innerWidth)).toBe(to);
+      };
+      await resize(320);
+      const fits = await window.evaluate(() => document.documentElement.scrollWidth <= innerWidth);
+      expect([fits, ...(await inspect(window, name))], name).toEqual([true]);
+      await resize(width);
+    },
     clipboard: () => inMain('clipboard.readText()'),
     async enterPin(pin) {
       await window.getByLabel(/^PIN for/).fill(pin);

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
-import { electronArguments } from '../../cli/electron.ts';
+import { electronArguments } from '../../cli/agent/electron.ts';
 import { createSoftToken, findSoftHsm } from '../../demo/card/softhsm.ts';
 import { SettingsFile } from '../../main/settings.ts';
 import { formatLoginLink } from '../../protocol/agent-channels.ts';
