@@ -3,10 +3,10 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type Demo, startDemo } from '../demo/demo.ts';
 import { SAMPLE_SITES } from '../demo/sample-sites.ts';
-import { interruption } from './conventions.ts';
 import { openInBrowser } from './agent/desktop.ts';
-import { installation } from './installation.ts';
 import { startResidentAgent } from './agent/resident-agent.ts';
+import { interruption } from './conventions.ts';
+import { installation } from './installation.ts';
 
 export async function demo(options: { dir?: string; agent: boolean }): Promise<void> {
   const interrupted = interruption();

@@ -2,18 +2,18 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../protocol/text.ts';
-import { agentCommands } from './agent/agent-commands.ts';
-import { auditCommands } from './audit/audit-commands.ts';
-import { withExample } from './conventions.ts';
-import { cosignCommands } from './server/cosign-commands.ts';
-import { dbCommands } from './store/db-commands.ts';
 import { deviceCommands, tokenCommands } from './accounts/factor-commands.ts';
 import { importCommands } from './accounts/import-commands.ts';
-import { installation } from './installation.ts';
-import { noteInvocations } from './audit/invocation.ts';
-import { keyCommands } from './store/key-commands.ts';
-import { serverCommands } from './server/server-commands.ts';
 import { userCommands } from './accounts/user-commands.ts';
+import { agentCommands } from './agent/agent-commands.ts';
+import { auditCommands } from './audit/audit-commands.ts';
+import { noteInvocations } from './audit/invocation.ts';
+import { withExample } from './conventions.ts';
+import { installation } from './installation.ts';
+import { cosignCommands } from './server/cosign-commands.ts';
+import { serverCommands } from './server/server-commands.ts';
+import { dbCommands } from './store/db-commands.ts';
+import { keyCommands } from './store/key-commands.ts';
 
 const EXIT = { done: 0, failed: 1, wrongUsage: 2 };
 

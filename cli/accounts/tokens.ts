@@ -19,8 +19,8 @@ import type { OtpToken } from '../../server/store/otp-tokens.ts';
 import type { Store } from '../../server/store/store.ts';
 import { administerAccount, type Outcome, report, withKeeper } from '../administer.ts';
 import type { AdminOptions } from '../conventions.ts';
-import { tokenLine } from './overview-lines.ts';
 import { argument } from '../validation.ts';
+import { tokenLine } from './overview-lines.ts';
 
 interface AddOptions extends AdminOptions {
   type: string;

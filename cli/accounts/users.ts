@@ -6,8 +6,8 @@ import * as value from '../../server/config/values.ts';
 import type { Account } from '../../server/store/accounts.ts';
 import { administerAccount, loginIn, report, timeText, withKeeper } from '../administer.ts';
 import type { AdminOptions } from '../conventions.ts';
-import { deviceLine, loginLine, sessionLine, tokenLine } from './overview-lines.ts';
 import { argument, factorsIn } from '../validation.ts';
+import { deviceLine, loginLine, sessionLine, tokenLine } from './overview-lines.ts';
 
 const HISTORY_LINES = 100;
 const MAX_VERIFIED_MS = 30 * 86_400_000;

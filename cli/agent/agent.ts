@@ -8,8 +8,8 @@ import {
   serverOrigin,
 } from '../../main/settings.ts';
 import { printable } from '../../protocol/text.ts';
-import { briefly } from './brief-agent.ts';
 import { interruption } from '../conventions.ts';
+import { briefly } from './brief-agent.ts';
 import { openInBrowser, registerLinkHandler } from './desktop.ts';
 import { startResidentAgent } from './resident-agent.ts';
 

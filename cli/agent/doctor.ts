@@ -1,8 +1,8 @@
 import { examine, SYSTEM } from '../../main/doctor/examine.ts';
 import { reportOf, troubleFrom } from '../../protocol/findings.ts';
 import { messageOf } from '../../protocol/text.ts';
-import { briefly } from './brief-agent.ts';
 import { installation } from '../installation.ts';
+import { briefly } from './brief-agent.ts';
 
 export async function doctor({ json }: { json?: boolean }): Promise<void> {
   // Each check reports its own failure, so only the settings and the policy can stop them all.

@@ -3,8 +3,8 @@ import { startAgent } from '../../main/start.ts';
 import { Terminal } from '../../main/terminal/terminal.ts';
 import { TerminalFace } from '../../main/terminal/terminal-face.ts';
 import { messageOf } from '../../protocol/text.ts';
-import { type AgentProcess, launchWindow } from './electron.ts';
 import { installation } from '../installation.ts';
+import { type AgentProcess, launchWindow } from './electron.ts';
 
 export interface ResidentOptions {
   env: NodeJS.ProcessEnv;

@@ -5,9 +5,9 @@ import { messageOf } from '../../protocol/text.ts';
 import { FORMATS } from '../../server/audit/formats.ts';
 import { loadConfig } from '../../server/config/config.ts';
 import { openDatabase } from '../../server/database.ts';
-import { parseSearch, type Search, type SearchOptions } from './audit-search.ts';
 import type { ConfigOption } from '../conventions.ts';
 import { existingDatabase } from '../store/db.ts';
+import { parseSearch, type Search, type SearchOptions } from './audit-search.ts';
 
 type Options = ConfigOption & SearchOptions & { format: keyof typeof FORMATS; output?: string };
 
