@@ -16,7 +16,7 @@ WORKDIR /opt/tapgate
 COPY package.json package-lock.json ./
 # Not --omit=optional: the password hash's binary is an optional dependency too.
 RUN npm ci --omit=dev --ignore-scripts \
- && npm rebuild better-sqlite3 kerberos \
+ && npm_config_build_from_source=true npm rebuild better-sqlite3 kerberos \
  && cd node_modules && rm -rf @github/keytar @koromix koffi pcsclite pkcs11js
 
 FROM ${NODE_IMAGE}

@@ -22,7 +22,8 @@ const SYSTEMS = {
   win32: { app: '../../Tapgate.exe', node: 'node.exe', launcher: 'windows/tapgate.cmd' },
 };
 
-const IN_THE_ARCHIVE = ['electron', 'renderer'].map((name) => join(ROOT, 'dist', name));
+/** The first two go into Electron's archive. The last may hold the secrets of whoever tried it. */
+const LEFT_OUT = ['dist/electron', 'dist/renderer', 'examples/compose'];
 
 /** better-sqlite3 is the one that loads its addon only on first use. */
 const LOAD_ADDONS = `
@@ -54,12 +55,7 @@ export function beforeBuild({ platform, arch }) {
   cpSync(program, node);
   cpSync(licence, join(STAGE, 'node', 'LICENSE'));
   cpSync(join(ROOT, 'packaging', system.launcher), join(copy, command));
-  for (const name of ['LICENSE', ...manifest.files]) {
-    cpSync(join(ROOT, name), join(copy, name), {
-      recursive: true,
-      filter: (path) => !IN_THE_ARCHIVE.includes(path),
-    });
-  }
+  copyOwnFiles(ROOT, copy, ['LICENSE', ...manifest.files]);
   copyModules(resolve(ROOT), copy);
 
   const desktop = { app: system.app, command };
@@ -74,4 +70,15 @@ export function beforeBuild({ platform, arch }) {
     throw new Error(`The app's Node cannot load an addon:\n${trial.error ?? trial.stderr}`);
   }
   return false;
+}
+
+/** @type {(root: string, destination: string, names: string[]) => void} */
+export function copyOwnFiles(root, destination, names) {
+  const unwanted = LEFT_OUT.map((path) => join(root, path));
+  for (const name of names) {
+    cpSync(join(root, name), join(destination, name), {
+      recursive: true,
+      filter: (path) => !unwanted.includes(path),
+    });
+  }
 }

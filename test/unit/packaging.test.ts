@@ -7,7 +7,7 @@ import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { copyModules } from '../../scripts/package/modules.js';
 import { bundledNode } from '../../scripts/package/node.js';
-import { beforeBuild } from '../../scripts/package/stage.js';
+import { beforeBuild, copyOwnFiles } from '../../scripts/package/stage.js';
 import { scratchFolder } from '../support/scratch.ts';
 
 const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -43,6 +43,16 @@ describe('electron-builder.yml', () => {
     const abroad = { platform: { nodeName: 'other' }, arch: process.arch };
     expect(() => beforeBuild(abroad)).toThrow(/on such a machine/);
   });
+});
+
+test('the app carries none of the secrets that the compose example makes', () => {
+  const root = folderWith({
+    'examples/nginx.conf': '',
+    'examples/compose/secrets/tapgate.key': '',
+  });
+  const copy = scratchFolder();
+  copyOwnFiles(root, copy, ['examples']);
+  expect(readdirSync(join(copy, 'examples'))).toEqual(['nginx.conf']);
 });
 
 describe('the Node that the app carries', () => {
