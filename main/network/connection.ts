@@ -6,7 +6,7 @@ import { hostOf, isThisMachine, lookupFor, serverNameOf } from './address.ts';
 import { noAnswer, Unreachable } from './failures.ts';
 import { routesFromVariables } from './proxy-variables.ts';
 import type { Route, Router } from './route.ts';
-import { trustedAuthorities } from './trust.ts';
+import { trustedAuthorities, VERIFIED } from './trust.ts';
 import { openTunnel, ProxyRefusal } from './tunnel.ts';
 
 /** For a proxy that is not the last resort, so that the next still has time. */
@@ -78,6 +78,7 @@ function direct(url: URL): https.RequestOptions {
   const shared: https.AgentOptions & { proxyEnv?: unknown } = https.globalAgent.options;
   return {
     lookup: lookupFor(url),
+    ...VERIFIED,
     // Under NODE_USE_ENV_PROXY, Node's shared agents would send even loopback requests to a proxy.
     agent: shared.proxyEnv ? false : undefined,
     // CAs that the process has set on the shared agent replace the default ones, as in Node itself.
@@ -87,7 +88,7 @@ function direct(url: URL): https.RequestOptions {
 
 function through(socket: Duplex, url: URL): https.RequestOptions {
   const secure = url.protocol === 'https:';
-  const peer = { host: hostOf(url), servername: serverNameOf(url) };
+  const peer = { host: hostOf(url), servername: serverNameOf(url), ...VERIFIED };
   return {
     // Without an agent, Node would take the port to be 80 and write that into the Host header.
     defaultPort: secure ? 443 : 80,

@@ -1,6 +1,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import tls from 'node:tls';
 
+/** Stated, so that NODE_TLS_REJECT_UNAUTHORIZED has no say. */
+export const VERIFIED = { rejectUnauthorized: true } as const;
+
 /** Where each family of distributions writes the CAs that its administrator trusts. */
 const LINUX_BUNDLES = [
   '/etc/ssl/certs/ca-certificates.crt', // Debian, Ubuntu, Arch, Alpine

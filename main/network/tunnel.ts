@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import { lookupFor, portOf, serverNameOf } from './address.ts';
 import { explain, noAnswer, Unreachable } from './failures.ts';
 import type { HttpProxy } from './route.ts';
-import { trustedAuthorities } from './trust.ts';
+import { trustedAuthorities, VERIFIED } from './trust.ts';
 
 /** The proxy's own no. Unlike a failure to reach it, that is no reason to take another way. */
 export class ProxyRefusal extends Unreachable {}
@@ -30,6 +30,7 @@ export function openTunnel(
       signal,
       agent: false,
       lookup: lookupFor(url),
+      ...VERIFIED,
       // Node would take the name from the Host header, which here is the target's.
       ...(secure && { servername: serverNameOf(url), secureContext: trustedAuthorities() }),
     });

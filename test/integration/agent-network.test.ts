@@ -93,6 +93,20 @@ describe('trusted CAs', () => {
     },
   );
 
+  test('count even under NODE_TLS_REJECT_UNAUTHORIZED=0', async () => {
+    const { port, local, inside } = await webServer();
+    vi.stubEnv('SSL_CERT_FILE', '').stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');
+    expect(await failureOf(local)).toContain('not trusted');
+    const proxy = http.createServer().on('connect', (_request, client) => {
+      client.write('HTTP/1.1 200 OK\r\n\r\n');
+      client.pipe(net.connect(port, '127.0.0.1')).pipe(client);
+    });
+    vi.stubEnv('https_proxy', `127.0.0.1:${await listening(proxy)}`);
+    expect(await failureOf(inside)).toContain('not trusted');
+    vi.stubEnv('https_proxy', local.origin);
+    expect(await failureOf(inside)).toMatch(/the proxy \S+ failed: .*not trusted/);
+  });
+
   test('are read past a damaged one', async () => {
     const file = join(scratchFolder(), 'ca.pem');
     const damaged = '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n';

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { freePort } from '../../demo/ports.ts';
 import { PASSWORD } from '../support/campus.ts';
@@ -45,6 +45,12 @@ async function mailTls() {
     options: { key, cert: certificate.toString(), disabledCommands: [] },
   };
 }
+
+// No carrier may let this switch off its check of a certificate.
+beforeEach(() => {
+  vi.stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');
+  return () => vi.unstubAllEnvs();
+});
 
 describe('e-mail', () => {
   test('reaches the user’s address, which the page shows only in part', async () => {
@@ -133,6 +139,11 @@ describe('a telephone message', () => {
       'a webhook that is down',
       async () => ({ webhook: `http://localhost:${await freePort()}/` }),
       /cannot be reached \(ECONNREFUSED\)/,
+    ],
+    [
+      'a webhook with an untrusted certificate',
+      async () => (await startWebhook(204, (await mailTls()).options)).settings,
+      /UNABLE_TO_VERIFY/,
     ],
     ['a command that fails', () => ({ command: [process.execPath, '-e', '!'] }), /status 1/],
     [

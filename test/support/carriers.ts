@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import http from 'node:http';
+import https from 'node:https';
 import { join } from 'node:path';
 import { json, text } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
@@ -30,15 +31,19 @@ export async function startMailServer({ refuse, ...options } = {}) {
   return { received, settings: { host: '127.0.0.1', port, from: 'login@example.edu' } };
 }
 
-export async function startWebhook(status = 204) {
+/** With a `key` and a `cert`, it speaks HTTPS. */
+export async function startWebhook(status = 204, tls = undefined) {
   const received = [];
-  const server = createServer(async (request, response) => {
+  const server = (tls ? https : http).createServer(tls ?? {}, async (request, response) => {
     received.push({ ...(await json(request)), authorization: request.headers.authorization });
     response.writeHead(status, { location: '/elsewhere' }).end();
   });
   const port = await listenOnFreePort(server);
   onTestFinished(() => server.close().closeAllConnections());
-  return { received, settings: { webhook: `http://localhost:${port}/send` } };
+  return {
+    received,
+    settings: { webhook: `${tls ? 'https://127.0.0.1' : 'http://localhost'}:${port}/send` },
+  };
 }
 
 /** A program that notes its input, and the arguments and environment that others could read. */
