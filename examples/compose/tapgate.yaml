@@ -10,6 +10,8 @@ trustedProxies: [172.30.84.2]
 database: postgres://tapgate@db/tapgate
 keyFile: /run/secrets/tapgate.key
 
+account: { enrolByLink: true }
+
 authenticators:
   password:
   otp:

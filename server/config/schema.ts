@@ -71,6 +71,7 @@ export const configSchema = value
         freshFor: value.duration.prefault('10m'),
         loa: value.loa.default(0),
         tokens: value.list(value.oneOf(...BASIC_TYPES), '[app, key]').default([...BASIC_TYPES]),
+        enrolByLink: value.flag.default(false),
       })
       .prefault({}),
     cosign: cosign.optional(),

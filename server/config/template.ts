@@ -40,6 +40,9 @@ sessions:
   idle: 2h       # without a request to any site
   lifetime: 12h  # however busy
 
+account:
+  enrolByLink: true  # so that another user of a shared computer cannot pose as the agent
+
 audit:
   retention: 400d  # how long "tapgate audit" can look back
 

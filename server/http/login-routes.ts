@@ -9,7 +9,7 @@ import { type Front, queryOf, wantsJson } from './front.ts';
 import { loginPath, type Onward } from './onward.ts';
 
 export interface LoginRouteParts {
-  server: { url: string };
+  server: { url: string; account: { enrolByLink: boolean } };
   front: Front;
   deviceFront: DeviceFront | undefined;
   onward: Onward;
@@ -57,9 +57,12 @@ export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void 
     const form = front.form(request);
     const visit = await front.visit(request, reply);
     deviceFront?.noteWish(reply, form);
-    const challenge = await relay.begin(visit, form.via ?? '', form.login);
+    const errand = form.via ?? '';
+    const challenge = await relay.begin(visit, errand, form.login);
     const link = formatLoginLink({ server: server.url, challenge });
-    if (wantsJson(request)) return { challenge, link };
+    // Any user of a computer can listen on loopback, but a link reaches only this user's agent.
+    const linkOnly = server.account.enrolByLink && relay.enrols(errand);
+    if (wantsJson(request)) return { challenge, link, ...(linkOnly && { linkOnly }) };
     return front.page(
       reply,
       openAgentPage(link, loginPath(visit)),

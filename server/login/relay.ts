@@ -49,6 +49,11 @@ export class Relay {
     });
   }
 
+  /** Whether whoever answers the errand's challenge gains a lasting way into the account. */
+  enrols(errand: string): boolean {
+    return this.#errand(errand).enrols ?? false;
+  }
+
   async describe(id: string): Promise<AgentChallenge> {
     const { server, challenges } = this.#parts;
     const { nonce, expiresIn, account, errand, query, state } = await challenges.open(id);
@@ -127,7 +132,7 @@ export class Relay {
   }
 
   #originationOf({ flow, login, request }: Visit, errand: string): Origination {
-    const event = this.#errand(errand).enrols ? 'enrolment' : stepEvent(login, errand);
+    const event = this.enrols(errand) ? 'enrolment' : stepEvent(login, errand);
     return {
       flowHash: hashToken(flow),
       sessionId: login?.session.id,

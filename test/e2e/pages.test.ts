@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { listenOnFreePort } from '../../demo/ports.ts';
 import { readerPage } from '../../demo/reader-page.tsx';
 import { notice } from '../../filter/outcome.ts';
@@ -56,6 +57,37 @@ describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard 
     await look('logged-out');
     await page.goto(campus.site('mail'));
     await look('login-two-factors', 'User name');
+  });
+
+  test('keep an enrolment from a stranger on loopback, where the server asks for links', async () => {
+    async function registerBesideAStranger(enrolByLink) {
+      const campus = await startCampus(() => ({ account: { enrolByLink } }));
+      const phone = await openOnPhone(browser, campus.site('mail'));
+      const { page } = phone;
+      await phone.fill({ ...DEMO, 'One-time code': codeAt(campus.otpauth) });
+      await phone.enter();
+      await whoami(page);
+      await page.goto(`${campus.url}/account`);
+      const overheard = [];
+      await page.route('http://127.0.0.1:*/**', (route) => {
+        overheard.push(route.request().postDataJSON().challenge);
+        const headers = { 'access-control-allow-origin': '*' };
+        return route.fulfill({ headers, json: { agent: 'tapgate', status: 'cancelled' } });
+      });
+      await page.getByRole('button', { name: 'Register a card' }).press('Enter');
+      await page.getByText(/^Cancelled|^Open Tapgate with this link/).waitFor();
+      return { ...phone, campus, challenges: overheard.filter(Boolean) };
+    }
+
+    expect((await registerBesideAStranger(false)).challenges).toHaveLength(1);
+    const { campus, page, look, challenges } = await registerBesideAStranger(true);
+    await look('account-by-link', 'Register a card');
+    expect(challenges).toEqual([]);
+    const link = await page.getByRole('link', { name: 'Open Tapgate' }).getAttribute('href');
+    const own = await issueCertificate(await createAuthority({ name: 'Home' }), { name: 'Spare' });
+    const { code } = await campus.prove(parseLoginLink(link).challenge, own);
+    await page.goto(`${campus.url}/login/complete?code=${code}`);
+    await page.getByText('Card (Spare)').waitFor();
   });
 
   test('let a user test a card, and test it again, without JavaScript', async () => {

@@ -12,6 +12,7 @@ const WORDS = {
   unreachable:
     'Tapgate is not running, or your browser may not reach it. Open it with this link. ' +
     'If nothing happens, ask your help desk to install it.',
+  byLink: 'Open Tapgate with this link. It finishes in your default browser, so start there too.',
   waiting: 'Continue in the Tapgate window.',
   cancelled: 'Cancelled. You can try again.',
   notRemembered: 'This device is not remembered. Log in another way.',
@@ -21,7 +22,14 @@ const WORDS = {
 
 type Tell = (message: string, options?: { error?: boolean; link?: string }) => void;
 
-async function requestChallenge(form: HTMLFormElement): Promise<{ id: string; link: string }> {
+interface Challenge {
+  id: string;
+  link: string;
+  /** It must not be given to whatever answers on loopback. */
+  linkOnly: boolean;
+}
+
+async function requestChallenge(form: HTMLFormElement): Promise<Challenge> {
   const body = new URLSearchParams();
   for (const input of [
     ...form.querySelectorAll('input'),
@@ -34,7 +42,7 @@ async function requestChallenge(form: HTMLFormElement): Promise<{ id: string; li
     .then((response) => response.json())
     .catch(() => ({ message: WORDS.serverGone }));
   if (!answer.challenge) throw new Error(answer.message);
-  return { id: answer.challenge, link: answer.link };
+  return { id: answer.challenge, link: answer.link, linkOnly: answer.linkOnly === true };
 }
 
 /** Who started it: the user, the page at the user's earlier wish, or the page on the off chance. */
@@ -49,17 +57,19 @@ async function run(
   const quiet = start === 'quietly';
   const searching = findAgent(signal);
   if (quiet && !(await searching)) return;
-  const { id, link } = await requestChallenge(form);
+  const { id, link, linkOnly } = await requestChallenge(form);
+  const offerLink = (words: string): void => {
+    if (signal.aborted) return;
+    tell(words, { link });
+    if (start === 'click') location.assign(link);
+  };
+  if (linkOnly) return offerLink(WORDS.byLink);
 
   const hint = setTimeout(() => tell(WORDS.looking, { link }), PATIENCE_MS);
   const agent = await searching;
   clearTimeout(hint);
   if (signal.aborted) return;
-  if (!agent) {
-    tell(WORDS.unreachable, { link });
-    if (start === 'click') location.assign(link);
-    return;
-  }
+  if (!agent) return offerLink(WORDS.unreachable);
 
   if (!form.dataset.auto) tell(WORDS.waiting);
   const outcome = await askAgent(agent, id, signal);
