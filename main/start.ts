@@ -29,7 +29,8 @@ export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
   const settings = new SettingsFile(agentFolder(env));
   const { modules } = settings.read();
   const devices = new DeviceHost({ ...host, env, settings: { modules } });
-  const presence = new Presence(devices);
+  const isEnrolled = (origin: string): boolean => settings.isEnrolled(origin);
+  const presence = new Presence(devices, isEnrolled);
   const remembered = new RememberedLogins(devices, settings);
   const agent = new Agent({ settings, devices, face, presence, remembered });
   let listener: LoopbackListener | undefined;
@@ -43,7 +44,7 @@ export function startAgent({ face, host, env }: AgentOptions): StartedAgent {
     async listen() {
       devices.start();
       listener = await listenOnLoopback({
-        isEnrolled: (origin) => settings.isEnrolled(origin),
+        isEnrolled,
         login: (origin, challenge, signal) => agent.login(origin, challenge, signal),
       });
       return listener

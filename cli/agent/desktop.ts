@@ -4,12 +4,13 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { windowsProgram } from '../../main/windows-program.ts';
 import { installation } from '../installation.ts';
 import { electronArguments } from './electron.ts';
 
 const OPENERS: Partial<Record<NodeJS.Platform, [string, ...string[]]>> = {
   darwin: ['open'],
-  win32: ['rundll32', 'url.dll,FileProtocolHandler'],
+  win32: [windowsProgram('rundll32'), 'url.dll,FileProtocolHandler'],
 };
 
 /** Where there is no browser to start, the address is printed instead. */

@@ -20,11 +20,14 @@ export interface Lease {
 /** Tells servers that a card is still in its reader, and the moment that it is not. */
 export class Presence {
   readonly #devices: DeviceHost;
+  readonly #isEnrolled: (origin: string) => boolean;
   readonly #life = new AbortController();
   readonly #held = new Set<Promise<void>>();
 
-  constructor(devices: DeviceHost) {
+  /** A server that is no longer enrolled hears nothing more, so its lease lapses. */
+  constructor(devices: DeviceHost, isEnrolled: (origin: string) => boolean) {
     this.#devices = devices;
+    this.#isEnrolled = isEnrolled;
   }
 
   get isHolding(): boolean {
@@ -80,6 +83,7 @@ export class Presence {
       const { watcher } = this.#devices;
       if (!watcher) continue;
       try {
+        if (!this.#isEnrolled(origin)) break;
         // A reader says only that it has some card, and it was not watched before now.
         if (watcher !== checkedBy && !(await this.#isThere(token, signal))) return true;
         checkedBy = watcher;
@@ -104,7 +108,8 @@ export class Presence {
     const { signal } = this.#life;
     for (let tries = 0; tries < FAREWELL_TRIES && !signal.aborted; tries++) {
       try {
-        return await reportPresence(origin, lease, false, signal);
+        if (this.#isEnrolled(origin)) await reportPresence(origin, lease, false, signal);
+        return;
       } catch {
         await waited(RETRY_MS, signal);
       }

@@ -5,6 +5,7 @@ import { type Finding, good, trouble, troubleFrom } from '../../protocol/finding
 import { messageOf } from '../../protocol/text.ts';
 import { send } from '../http.ts';
 import type { RememberedLogins } from '../remembered.ts';
+import { windowsProgram } from '../windows-program.ts';
 
 const PATIENCE_MS = 5000;
 
@@ -15,7 +16,7 @@ const MACOS_QUERY =
 /** Each prints what opens our links, and nothing if nothing does. */
 const HANDLER_QUERIES: Partial<Record<NodeJS.Platform, [string, ...string[]]>> = {
   darwin: ['/usr/bin/osascript', '-l', 'JavaScript', '-e', MACOS_QUERY],
-  win32: ['reg', 'query', 'HKCR\\tapgate\\shell\\open\\command', '/ve'],
+  win32: [windowsProgram('reg'), 'query', 'HKCR\\tapgate\\shell\\open\\command', '/ve'],
 };
 
 export async function checkLinkHandler(env: NodeJS.ProcessEnv): Promise<Finding> {

@@ -1,5 +1,5 @@
-import { lstatSync, readFileSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, normalize } from 'node:path';
+import { existsSync, lstatSync, readFileSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, normalize, parse } from 'node:path';
 import * as z from 'zod/mini';
 import { messageOf } from '../../protocol/text.ts';
 import { codeOf, parseSettings, strings } from '../settings-format.ts';
@@ -22,7 +22,7 @@ export type Policy = z.infer<typeof schema> & { path: string };
 /** Undefined only if there certainly is no policy. One that may say anything is an error. */
 export function readPolicy(path: string): Policy | undefined {
   try {
-    if (!lstatSync(path, { throwIfNoEntry: false })) return undefined;
+    if (isAbsent(path)) return undefined;
     if (!statSync(path).isFile()) throw new Error('it is not a file.');
     requireOnlyRootWrites(path);
     const policy = parseSettings(readFileSync(path), schema, 'Correct it.');
@@ -38,9 +38,17 @@ export function readPolicy(path: string): Policy | undefined {
   }
 }
 
+/** A link that leads nowhere, such as to a share that is not mounted, may hide a policy. */
+function isAbsent(path: string): boolean {
+  if (lstatSync(path, { throwIfNoEntry: false })) return false;
+  return existsSync(dirname(path)) || isAbsent(dirname(path));
+}
+
 /** The loader would look for any other in places that the user chooses. */
 function listedModule(entry: string): string {
-  if (isAbsolute(entry)) return normalize(entry);
+  // On Windows, a path with no drive starts from whichever drive the user is on.
+  const driveless = process.platform === 'win32' && parse(entry).root.length === 1;
+  if (isAbsolute(entry) && !driveless) return normalize(entry);
   throw new Error(`"modules" lists ${JSON.stringify(entry)}. Give the module’s whole path.`);
 }
 

@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { OathApplet } from '../../demo/card/oath-applet.ts';
 import { LEASE } from '../../protocol/agent-channels.ts';
 import { PASSWORD, startCampus } from '../support/campus.ts';
@@ -97,5 +97,17 @@ describeWith(CARD_STACK, 'the agent', () => {
     campus.advance(LEASE.lifetime);
     expect(await visitor.whoami(campus.site('vault'))).toBeUndefined();
     expect(await visitor.whoami(campus.site('payroll'))).toMatchObject({ user: 'demo' });
+  });
+
+  test('stops vouching for the card to a server that has been removed', async () => {
+    await station.insert({ '9a': await campus.issueCard('demo') });
+    const { face, logIn, enter, settings, presence } = await at('vault');
+    const outcome = logIn();
+    await face.type(PIN);
+    await enter(outcome, 'vault');
+    expect(presence.isHolding).toBe(true);
+    settings.remove('servers', campus.url);
+    onTestFinished(() => settings.add('servers', campus.url));
+    await expect.poll(() => presence.isHolding).toBe(false);
   });
 });

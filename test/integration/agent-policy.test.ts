@@ -112,6 +112,14 @@ describeWith({ root: process.geteuid?.() === 0 }, 'a managed policy', () => {
     ['is in an open folder', (path) => fs.chmodSync(dirname(path), 0o777), 'chmod go-w'],
     ['links into an open folder', (path) => fs.chmodSync(dirname(moveAway(path)), 0o777), 'go-w'],
     ['links to nothing', (path) => fs.rmSync(moveAway(path)), 'leads to no file'],
+    [
+      'is in a folder that links to nothing',
+      (path) => {
+        fs.rmSync(dirname(path), { recursive: true });
+        fs.symlinkSync(join(scratchFolder(), 'not mounted'), dirname(path));
+      },
+      'leads to no file',
+    ],
   ])('that %s stops the agent', (_name, spoil, words) => {
     const desk = managed(OPEN);
     spoil(desk.path);
