@@ -17,7 +17,7 @@ export function Findings({ findings }: { findings: Finding[] }): VNode {
             <Icon name={ICONS[finding.verdict]} />
           </span>
           <div>
-            <strong>{finding.topic}</strong> <span class="quiet">{finding.detail}</span>
+            <strong>{finding.topic}:</strong> <span class="quiet">{finding.detail}</span>
             {'fix' in finding && <p>{finding.fix}</p>}
           </div>
         </li>

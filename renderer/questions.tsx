@@ -161,8 +161,9 @@ function Frame({ icon, title, asker, answer, secret, approvable, children }: Fra
       <div class="actions">
         <Cancel answer={answer} />
         {secret && <button type="submit">{asker.purpose ? 'Continue' : 'Log in'}</button>}
+        {/* Never focused at first, or a key meant for another window would approve. */}
         {approvable && (
-          <button type="button" onClick={() => answer({ kind: 'accept' })} data-focus>
+          <button type="button" onClick={() => answer({ kind: 'accept' })}>
             Approve
           </button>
         )}

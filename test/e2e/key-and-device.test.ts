@@ -55,6 +55,7 @@ describeWith({ ...WHOLE_PATH, ...KEYRING }, 'a security key and a remembered dev
     await look('agent-key-password');
     await office.agent.window.keyboard.press('Enter');
     await office.agent.heading('Use your security key?');
+    expect(await office.agent.window.locator(':focus').innerText()).toBe('Use your security key?');
     await look('agent-approve-key');
     await press(office.agent.window, 'Approve');
     await office.agent.heading('Touch your security key');

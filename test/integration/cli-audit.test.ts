@@ -12,7 +12,7 @@ import { startTapgate, tapgate } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 /** These change nothing in the server's database. */
-const ELSEWHERE = /^(agent|demo|login|init|serve|config check|import cosign)\b/;
+const ELSEWHERE = /^(agent|demo|doctor|login|init|serve|config check|import cosign)\b/;
 
 /** The command line in this process, which spares a start of Node for each of many commands. */
 async function inProcess(args) {
@@ -91,7 +91,8 @@ describe('administrative commands', () => {
     const changing = COMMANDS.filter((name) => !READ_ONLY.has(name) && !ELSEWHERE.test(name));
     expect(tried.toSorted()).toEqual(changing.filter((name) => !SELF_RECORDING.test(name)).sort());
     // Those that need a cluster in a certain state are run by the tests of keys and backups.
-    const source = readdirSync('cli')
+    const source = readdirSync('cli', { recursive: true })
+      .filter((name) => name.endsWith('.ts'))
       .map((name) => readFileSync(join('cli', name)))
       .join();
     for (const name of changing.filter((one) => SELF_RECORDING.test(one))) {
