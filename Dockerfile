@@ -14,10 +14,10 @@ RUN apt-get update \
  && apt-get install -y --no-install-recommends ca-certificates g++ libkrb5-dev make python3
 WORKDIR /opt/tapgate
 COPY package.json package-lock.json ./
-# Not --omit=optional: the password hash's binary is an optional dependency too.
+# Not --omit=optional: SQLite and the password hash's binary are optional dependencies too.
 RUN npm ci --omit=dev --ignore-scripts \
- && npm_config_build_from_source=true npm rebuild better-sqlite3 kerberos \
- && cd node_modules && rm -rf @github/keytar @koromix koffi pcsclite pkcs11js
+ && npm_config_build_from_source=true npm rebuild kerberos \
+ && cd node_modules && rm -rf @github/keytar @koromix better-sqlite3 koffi pcsclite pkcs11js
 
 FROM ${NODE_IMAGE}
 RUN apt-get update \

@@ -15,7 +15,7 @@ const NEVER_LOADED = [
   /^(node_modules|\.[^/]+|tests?|docs?|examples?|benchmarks?)(\/|$)/,
   /\.(d\.[cm]?ts|map|c|cc|cpp|h|hh|inc|S|asm|gypi?)$/,
   // Other systems' binaries.
-  new RegExp(`^(musl_|prebuilds/(?!${process.platform}-${process.arch}(/|$)))`),
+  new RegExp(`^(musl_|prebuilds/(?!${process.platform}-${process.arch}(/|\\.node$|$)))`),
 ];
 const COMPILE_LEFTOVER = /^(deps$|src$|build\/(?!Release(\/(?!test_)[^/]+\.node)?$))/;
 
@@ -26,10 +26,11 @@ const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.jso
  * Fills `destination`/node_modules from that of `root`, keeping each package's place in the tree.
  * @param {string} root
  * @param {string} destination
+ * @param {string[]} [unused] Dependencies to leave out.
  * @returns {void}
  */
-export function copyModules(root, destination) {
-  for (const folder of neededBy(root)) {
+export function copyModules(root, destination, unused = []) {
+  for (const folder of neededBy(root, unused)) {
     const compiled = existsSync(join(folder, 'binding.gyp'));
     const unwanted = compiled ? [...NEVER_LOADED, COMPILE_LEFTOVER] : NEVER_LOADED;
     cpSync(folder, join(destination, relative(root, folder)), {
@@ -46,9 +47,10 @@ export function copyModules(root, destination) {
 /**
  * The folders of all that `root` depends on, however indirectly.
  * @param {string} root
+ * @param {string[]} unused
  * @returns {string[]}
  */
-function neededBy(root) {
+function neededBy(root, unused) {
   // Iterating a set also visits what is added meanwhile.
   const folders = new Set([root]);
   for (const folder of folders) {
@@ -58,7 +60,7 @@ function neededBy(root) {
       (name) => !peerDependenciesMeta?.[name],
     );
     for (const name of [...Object.keys({ ...dependencies, ...optionalDependencies }), ...peers]) {
-      if (FOR_BUILDING.test(name)) continue;
+      if (FOR_BUILDING.test(name) || unused.includes(name)) continue;
       const found = locate(name, folder, root);
       if (found) folders.add(found);
       // Tapgate's own optional packages are the addons, which a desktop cannot do without.

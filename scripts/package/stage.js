@@ -25,10 +25,14 @@ const SYSTEMS = {
 /** The first two go into Electron's archive. The last may hold the secrets of whoever tried it. */
 const LEFT_OUT = ['dist/electron', 'dist/renderer', 'examples/compose'];
 
+/** As server/store/sqlite/connect.ts chooses, since the app carries the Node that builds it. */
+const SQLITES = ['better-sqlite3', 'better-sqlite3-13'];
+const SQLITE = SQLITES[Number(process.versions.napi) >= 10 ? 1 : 0];
+
 /** better-sqlite3 is the one that loads its addon only on first use. */
 const LOAD_ADDONS = `
   for (const name of process.argv.slice(1)) await import(name);
-  new (await import('better-sqlite3')).default(':memory:').close();
+  new (await import('${SQLITE}')).default(':memory:').close();
 `;
 
 /**
@@ -56,12 +60,15 @@ export function beforeBuild({ platform, arch }) {
   cpSync(licence, join(STAGE, 'node', 'LICENSE'));
   cpSync(join(ROOT, 'packaging', system.launcher), join(copy, command));
   copyOwnFiles(ROOT, copy, ['LICENSE', ...manifest.files]);
-  copyModules(resolve(ROOT), copy);
+  const unused = SQLITES.filter((name) => name !== SQLITE);
+  copyModules(resolve(ROOT), copy, unused);
 
   const desktop = { app: system.app, command };
   writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, desktop }, null, 2));
 
-  const names = ['@node-rs/argon2', ...Object.keys(manifest.optionalDependencies)];
+  const names = ['@node-rs/argon2', ...Object.keys(manifest.optionalDependencies)].filter(
+    (name) => !unused.includes(name),
+  );
   const trial = spawnSync(node, ['--input-type=module', '--eval', LOAD_ADDONS, ...names], {
     cwd: copy,
     encoding: 'utf8',

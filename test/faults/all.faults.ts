@@ -1,9 +1,9 @@
 import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import Sqlite from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { loadSealer } from '../../server/keys/load.ts';
+import { connectSqlite } from '../../server/store/sqlite/connect.ts';
 import { describeWith } from '../support/components.ts';
 import { POSTGRES, startPostgres } from '../support/postgres.ts';
 import { tapgate } from '../support/processes.ts';
@@ -45,7 +45,7 @@ async function killInTurn({ cluster, load }, title) {
 test('the checker sees every kind of loss when the database is rolled back', async () => {
   const { campus, cluster, load } = await underLoad(await populate(USERS));
   const [database, earlier] = ['tapgate.db', 'earlier.db'].map((name) => join(campus.folder, name));
-  const reader = new Sqlite(database, { readonly: true });
+  const reader = connectSqlite(database, { readonly: true });
   reader.prepare('vacuum into ?').run(earlier);
   reader.close();
   await load.serve(60);

@@ -6,15 +6,19 @@ import { describeWith, findProgram } from '../support/components.ts';
 import { run } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
-/** The lane and the gateway lean on node:http's insides, which change between versions. */
+/** The lane leans on node:http's insides, and a newer Node gets another SQLite driver. */
 const FILES = [
   'test/unit',
   'test/integration/lane.test.ts',
   'test/integration/forward-auth.test.ts',
+  'test/integration/backup.test.ts',
+  'test/integration/upgrade.test.ts',
 ];
 
 describeWith({ git: findProgram('git') }, 'on Node 24, from the `node` package', () => {
-  test('the unit tests pass, and those of the check', { timeout: 1_200_000 }, async () => {
+  test('the unit tests pass, and those of the check and the database', {
+    timeout: 1_200_000,
+  }, async () => {
     const folder = scratchFolder();
     await npm(folder, ['init', '--yes']);
     await npm(folder, ['pkg', 'set', '--json', 'allowScripts.node=true']);
@@ -27,7 +31,7 @@ describeWith({ git: findProgram('git') }, 'on Node 24, from the `node` package',
     // An addon is tied to the Node that it was compiled for, so this one gets a checkout of its own.
     const cwd = freshClone();
     await npm(cwd, ['ci', '--include=dev', '--ignore-scripts'], env);
-    await npm(cwd, ['rebuild', 'better-sqlite3', 'pkcs11js', 'pcsclite'], env);
+    await npm(cwd, ['rebuild', 'pkcs11js', 'pcsclite'], env);
     await npm(cwd, ['run', 'build'], env);
 
     const vitest = ['node_modules/vitest/vitest.mjs', 'run', ...FILES];

@@ -131,6 +131,8 @@ describeWith(TOOLS, 'the tarball', () => {
       bare = scratchFolder();
       cpSync(folder.prefix, bare, { recursive: true, verbatimSymlinks: true });
       for (const name of Object.keys(MANIFEST.optionalDependencies)) {
+        // It comes ready-made.
+        if (name === 'better-sqlite3-13') continue;
         rmSync(join(packageIn(bare), 'node_modules', name), { recursive: true, force: true });
       }
     });
@@ -158,11 +160,16 @@ describeWith(TOOLS, 'the tarball', () => {
     });
   });
 
-  test('says how to mend an install whose scripts npm did not run', async () => {
-    const user = userOf(await installGlobally('--ignore-scripts', folder.tarball));
-    await user.run(['init']);
-    const { code, stderr } = await user.run(['user', 'list']);
-    expect(code).toBe(1);
-    expect(stderr).toMatch(/^[^\n]*--allow-scripts=better-sqlite3[^\n]*\n$/);
-  });
+  // Later versions of Node get an SQLite that needs no script.
+  const needsScripts = Number(process.versions.napi) < 10;
+  test.runIf(needsScripts)(
+    'says how to mend an install whose scripts npm did not run',
+    async () => {
+      const user = userOf(await installGlobally('--ignore-scripts', folder.tarball));
+      await user.run(['init']);
+      const { code, stderr } = await user.run(['user', 'list']);
+      expect(code).toBe(1);
+      expect(stderr).toMatch(/^[^\n]*--allow-scripts=better-sqlite3[^\n]*\n$/);
+    },
+  );
 });

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
+import { connectSqlite } from '../../server/store/sqlite/connect.ts';
 import { gist, recordsIn } from '../support/audit.ts';
 import { PASSWORD } from '../support/campus.ts';
 import { connectAs, fetchTicket, logIn, newCookie, registerBrowser } from '../support/cosign.ts';
@@ -19,7 +19,7 @@ async function recorded(campus, filter = {}) {
 
 /** From now on the database takes no audit record, but all else as before. */
 function breakTheLog({ folder }) {
-  const database = new Sqlite(join(folder, 'tapgate.db'));
+  const database = connectSqlite(join(folder, 'tapgate.db'));
   database.exec(
     "CREATE TRIGGER full BEFORE INSERT ON audit_events BEGIN SELECT RAISE(ABORT, 'full'); END",
   );

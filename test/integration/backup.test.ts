@@ -1,7 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import Sqlite from 'better-sqlite3';
 import fc from 'fast-check';
 import { sql } from 'kysely';
 import { expect, onTestFinished, test } from 'vitest';
@@ -14,6 +13,7 @@ import { databaseLocation } from '../../server/database.ts';
 import { newKeyFile } from '../../server/keys/key-file.ts';
 import { openBackend } from '../../server/store/location.ts';
 import { migrate, SCHEMA_VERSION } from '../../server/store/migrate.ts';
+import { connectSqlite } from '../../server/store/sqlite/connect.ts';
 import { openStore } from '../../server/store/store.ts';
 import { checkBackup, writeBackup } from '../../server/store/transfer/backup.ts';
 import { appendDigest } from '../../server/store/transfer/backup-file.ts';
@@ -64,7 +64,7 @@ async function editedBackup(edit) {
   const path = newPath();
   await writeBackup((await installation(newPath('a.db'), ['ann'])).location, path);
   writeFileSync(path, readFileSync(path).subarray(0, -32));
-  new Sqlite(path).exec(edit).close();
+  connectSqlite(path).exec(edit).close();
   await appendDigest(path);
   return path;
 }

@@ -1,9 +1,9 @@
 import { globalAgent } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Sqlite from 'better-sqlite3';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
+import { connectSqlite } from '../../server/store/sqlite/connect.ts';
 import { PASSWORD } from '../support/campus.ts';
 import { describeWith } from '../support/components.ts';
 import { connectAs, LineClient } from '../support/cosign.ts';
@@ -178,7 +178,7 @@ describe('the limits', () => {
 
   test('let unfinished logins store nothing', async () => {
     const campus = await startOperated();
-    const file = new Sqlite(join(campus.folder, 'tapgate.db'), { readonly: true });
+    const file = connectSqlite(join(campus.folder, 'tapgate.db'), { readonly: true });
     onTestFinished(() => void file.close());
     const tables = file
       .prepare("select name from sqlite_master where type = 'table'")

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
+import { connectSqlite } from '../../server/store/sqlite/connect.ts';
 import { startFactorCampus } from '../support/factors.ts';
 
 const fixture = (name) => readFileSync(`test/fixtures/format-1/${name}`, 'utf8');
@@ -14,7 +14,7 @@ test('a database and key file of format 1 open whole, and what was spent stays s
     `.localhost:${held.sitePort}`,
     `.localhost:${new URL(mail).port}`,
   );
-  new Sqlite(join(campus.folder, 'old.db')).exec(dump).close();
+  connectSqlite(join(campus.folder, 'old.db')).exec(dump).close();
   writeFileSync(join(campus.folder, 'old.key'), `${held.key}\n`);
   await campus.reconfigure((settings) => {
     campus.advance(held.madeAt - campus.clock());

@@ -115,6 +115,7 @@ describe('the packages that the app carries', () => {
       'addon/build/Release/addon.node',
       `addon/prebuilds/${process.platform}-${process.arch}/addon.node`,
       'plain/build/index.js',
+      `plain/prebuilds/${process.platform}-${process.arch}.node`,
     ];
     const dropped = [
       'addon/binding.gyp',
@@ -123,6 +124,7 @@ describe('the packages that the app carries', () => {
       'addon/deps/library/configure',
       'addon/prebuilds/other-system/addon.node',
       'plain/build/index.d.ts',
+      'plain/prebuilds/other-system.node',
       'plain/test/index.js',
     ];
     const files = copied({

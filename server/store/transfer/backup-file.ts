@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { appendFile, open, stat } from 'node:fs/promises';
-import Sqlite from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
+import { connectSqlite } from '../sqlite/connect.ts';
 import { BACKUP_ID } from '../sqlite.ts';
 import type { Tables } from '../tables.ts';
 import type { Side } from './rows.ts';
@@ -21,7 +21,7 @@ export async function withFile<T>(
   access: 'read' | 'write',
   work: (file: Side) => Promise<T>,
 ): Promise<T> {
-  const database = new Sqlite(path, { readonly: access === 'read', fileMustExist: true });
+  const database = connectSqlite(path, { readonly: access === 'read', fileMustExist: true });
   try {
     database.pragma('trusted_schema = OFF');
     if (access === 'write') {
