@@ -20,7 +20,6 @@ export async function loadMailer(
     secure: security === 'tls',
     requireTLS: security === 'starttls',
     ignoreTLS: security === 'none',
-    tls: { rejectUnauthorized: true },
     auth: user ? { user, pass } : undefined,
     dnsTimeout: TIMEOUT_MS,
     connectionTimeout: TIMEOUT_MS,

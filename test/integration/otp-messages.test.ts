@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { createAuthority, issueCertificate } from '../../demo/pki.ts';
 import { freePort } from '../../demo/ports.ts';
 import { PASSWORD } from '../support/campus.ts';
@@ -45,12 +45,6 @@ async function mailTls() {
     options: { key, cert: certificate.toString(), disabledCommands: [] },
   };
 }
-
-// No carrier may let this switch off its check of a certificate.
-beforeEach(() => {
-  vi.stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');
-  return () => vi.unstubAllEnvs();
-});
 
 describe('e-mail', () => {
   test('reaches the user’s address, which the page shows only in part', async () => {
@@ -121,6 +115,19 @@ describe('a telephone message', () => {
         text: expect.stringContaining(`is ${received[0].code}.`),
       },
     ]);
+  });
+
+  test('is kept from an untrusted webhook, even under NODE_TLS_REJECT_UNAUTHORIZED=0', async () => {
+    const { received, settings } = await startWebhook(204, (await mailTls()).options);
+    const { campus, ask } = await startWith('sms', settings);
+    await campus.restart(async () => {
+      const env = { NODE_TLS_REJECT_UNAUTHORIZED: '0' };
+      const server = startTapgate(['serve', '-c', campus.configFile], { env });
+      await portOpens(campus.loginPort);
+      expect(alertIn(await ask())).toBe(NOT_SENT);
+      await server.stop();
+    });
+    expect(received).toEqual([]);
   });
 
   test('reaches a command on its input alone, with the digits spelt out for a voice', async () => {

@@ -1,5 +1,3 @@
-import http from 'node:http';
-import https from 'node:https';
 import type { Config } from '../../config/config.ts';
 import { runProgram } from '../../launcher/run-program.ts';
 import { loadMailer } from '../../mail.ts';
@@ -45,22 +43,18 @@ function byWebhook(url: string, token: string): Carrier {
     'content-type': 'application/json',
     ...(token && { authorization: `Bearer ${token}` }),
   };
-  // Not fetch, which would let NODE_TLS_REJECT_UNAUTHORIZED switch off the check of the certificate.
-  const { request } = new URL(url).protocol === 'https:' ? https : http;
-  const options = { method: 'POST', headers, rejectUnauthorized: true };
   return async (message) => {
-    const sent = request(url, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
-    const status = await new Promise<number>((resolve, reject) => {
-      const fail = (cause?: string): void =>
-        reject(new Error(`the webhook cannot be reached (${cause})`));
-      sent.on('response', (response) => resolve(response.resume().statusCode ?? 0));
-      sent.on('error', ({ code }: NodeJS.ErrnoException) =>
-        fail(code === 'ABORT_ERR' ? 'no answer in time' : code),
-      );
-      sent.on('close', () => fail('it hung up'));
-      sent.end(JSON.stringify(message));
+    const response = await fetch(url, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify(message),
+      redirect: 'manual',
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    }).catch(({ cause, name }) => {
+      throw new Error(`the webhook cannot be reached (${cause?.code ?? name})`);
     });
-    if (status < 200 || status > 299) throw new Error(`the webhook answered with HTTP ${status}`);
+    await response.body?.cancel();
+    if (!response.ok) throw new Error(`the webhook answered with HTTP ${response.status}`);
   };
 }
 
