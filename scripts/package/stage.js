@@ -25,7 +25,7 @@ const SYSTEMS = {
 /** The first two go into Electron's archive. The last may hold the secrets of whoever tried it. */
 const LEFT_OUT = ['dist/electron', 'dist/renderer', 'examples/compose'];
 
-/** As server/store/sqlite/connect.ts chooses, since the app carries the Node that builds it. */
+/** The first choice of server/store/sqlite/connect.ts, since the app carries the Node that builds it. */
 const SQLITES = ['better-sqlite3', 'better-sqlite3-13'];
 const SQLITE = SQLITES[Number(process.versions.napi) >= 10 ? 1 : 0];
 
