@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { windowsProgram } from '../../main/windows-program.ts';
 import { installation } from '../installation.ts';
-import { electronArguments } from './electron.ts';
+import { electronArguments, findElectron } from './electron.ts';
 
 const OPENERS: Partial<Record<NodeJS.Platform, [string, ...string[]]>> = {
   darwin: ['open'],
@@ -54,7 +54,10 @@ export async function registerLinkHandler(): Promise<string> {
 function launchKeys(): string[] {
   const exec = (...words: string[]): string => `Exec=${words.map(quote).join(' ')} %u`;
   const app = installation.desktop?.app;
-  if (!app) return [exec(process.execPath, installation.command, 'agent'), 'NoDisplay=true'];
+  if (!app) {
+    const terminal = `Terminal=${!findElectron(process.env)}`;
+    return [exec(process.execPath, installation.command, 'agent'), terminal, 'NoDisplay=true'];
+  }
   return [
     exec(app, ...electronArguments(), '--'),
     `TryExec=${app.replaceAll('\\', '\\\\')}`,

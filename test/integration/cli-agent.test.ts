@@ -128,6 +128,8 @@ describeWith(DEMO_CARD, 'tapgate agent', () => {
       const home = scratchFolder();
       const browser = join(home, 'browser');
       writeFileSync(browser, '#!/bin/sh\necho "$1" > "$HOME/opened"\n', { mode: 0o700 });
+      const terminal = join(home, 'terminal');
+      writeFileSync(terminal, '#!/bin/sh\nshift\nexec "$@"\n', { mode: 0o700 });
       const env = {
         ...demo.manifest.env,
         ...homeAt(home),
@@ -135,8 +137,10 @@ describeWith(DEMO_CARD, 'tapgate agent', () => {
         // xdg-open looks for a handler only if a display is named. Without Electron none is used.
         ...{ DISPLAY: '', WAYLAND_DISPLAY: join(home, 'none'), ELECTRON_OVERRIDE_DIST_PATH: home },
         BROWSER: browser,
+        TERMINAL: terminal,
       };
-      expect((await tapgate(['agent', 'register-links'], { env })).code).toBe(0);
+      const { stdout } = await tapgate(['agent', 'register-links'], { env });
+      expect(readFileSync(/^Wrote (\S+)\. /.exec(stdout)[1], 'utf8')).toContain('Terminal=true');
 
       const visitor = await atPayroll();
       const { action, fields } = visitor.form({ agent: true });
