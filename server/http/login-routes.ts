@@ -9,7 +9,7 @@ import { type Front, queryOf, wantsJson } from './front.ts';
 import { loginPath, type Onward } from './onward.ts';
 
 export interface LoginRouteParts {
-  server: { url: string; account: { enrolByLink: boolean } };
+  server: { url: string };
   front: Front;
   deviceFront: DeviceFront | undefined;
   onward: Onward;
@@ -60,8 +60,7 @@ export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void 
     const errand = form.via ?? '';
     const challenge = await relay.begin(visit, errand, form.login);
     const link = formatLoginLink({ server: server.url, challenge });
-    // Any user of a computer can listen on loopback, but a link reaches only this user's agent.
-    const linkOnly = server.account.enrolByLink && relay.enrols(errand);
+    const linkOnly = relay.needsLink(errand);
     if (wantsJson(request)) return { challenge, link, ...(linkOnly && { linkOnly }) };
     return front.page(
       reply,
@@ -79,8 +78,12 @@ export function loginRoutes(app: FastifyInstance, parts: LoginRouteParts): void 
   });
 
   app.get(SERVER_PATHS.completion, async (request, reply) => {
-    const code = queryOf(request).get('code') ?? '';
-    const { visit, login, next } = await relay.complete(await front.browser(request, reply), code);
+    const query = queryOf(request);
+    const { visit, login, next } = await relay.complete(
+      await front.browser(request, reply),
+      query.get('code') ?? '',
+      query.get('by') === 'loopback',
+    );
     if (login) front.keepLogin(reply, login);
     return reply.redirect(next ?? loginPath(visit), 303);
   });

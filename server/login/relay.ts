@@ -18,7 +18,7 @@ const COMPLETION_LIFETIME_MS = 60_000;
 type Completion = Origination & { account: string; result: unknown };
 
 export interface RelayParts {
-  server: Places & { name: string; url: string };
+  server: Places & { name: string; url: string; account: { enrolByLink: boolean } };
   errands: ReadonlyMap<string, Errand>;
   oneTime: OneTimeStore;
   store: Pick<Store, 'audit'>;
@@ -49,9 +49,9 @@ export class Relay {
     });
   }
 
-  /** Whether whoever answers the errand's challenge gains a lasting way into the account. */
-  enrols(errand: string): boolean {
-    return this.#errand(errand).enrols ?? false;
+  /** Any user of a computer can listen on loopback, but a link reaches only this user's agent. */
+  needsLink(errand: string): boolean {
+    return this.#parts.server.account.enrolByLink && this.#errand(errand).enrols === true;
   }
 
   async describe(id: string): Promise<AgentChallenge> {
@@ -104,11 +104,19 @@ export class Relay {
   }
 
   /** The code is destroyed first, so one that reaches the wrong browser is of no use to anyone. */
-  async complete(browser: Browser, code: string): Promise<Finished & { visit: Visit }> {
+  async complete(
+    browser: Browser,
+    code: string,
+    byLoopback = false,
+  ): Promise<Finished & { visit: Visit }> {
     const completion = await this.#completions.take(code);
     if (!completion) throw new Refusal('code-gone');
     const action = this.#actionOf(completion, completion.account, browser.address);
-    return this.#parts.store.audit.watch(action, () => this.#finish(browser, completion));
+    return this.#parts.store.audit.watch(action, async () => {
+      // A stranger who read the link could hand its code to the page, as the answer to any errand.
+      if (byLoopback && this.needsLink(completion.errand)) throw new Refusal('other-browser');
+      return this.#finish(browser, completion);
+    });
   }
 
   async #finish(browser: Browser, completion: Completion): Promise<Finished & { visit: Visit }> {
@@ -132,7 +140,7 @@ export class Relay {
   }
 
   #originationOf({ flow, login, request }: Visit, errand: string): Origination {
-    const event = this.enrols(errand) ? 'enrolment' : stepEvent(login, errand);
+    const event = this.#errand(errand).enrols ? 'enrolment' : stepEvent(login, errand);
     return {
       flowHash: hashToken(flow),
       sessionId: login?.session.id,

@@ -10,7 +10,7 @@ interface Props {
   csrf: string;
 }
 
-/** With an agent running, it passes by itself. */
+/** With an agent running, it passes by itself, unless enrolments go by link. */
 export function rememberPage({ lifetime, browserCookie, query, csrf }: Props): Page {
   const title = 'Remember this device';
   const content = (

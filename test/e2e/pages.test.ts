@@ -60,6 +60,7 @@ describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard 
   });
 
   test('keep an enrolment from a stranger on loopback, where the server asks for links', async () => {
+    const answer = { agent: 'tapgate', status: 'cancelled' };
     async function registerBesideAStranger(enrolByLink) {
       const campus = await startCampus(() => ({ account: { enrolByLink } }));
       const phone = await openOnPhone(browser, campus.site('mail'));
@@ -72,7 +73,7 @@ describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard 
       await page.route('http://127.0.0.1:*/**', (route) => {
         overheard.push(route.request().postDataJSON().challenge);
         const headers = { 'access-control-allow-origin': '*' };
-        return route.fulfill({ headers, json: { agent: 'tapgate', status: 'cancelled' } });
+        return route.fulfill({ headers, json: answer });
       });
       await page.getByRole('button', { name: 'Register a card' }).press('Enter');
       await page.getByText(/^Cancelled|^Open Tapgate with this link/).waitFor();
@@ -88,6 +89,18 @@ describeWith({ Chromium: CHROMIUM }, 'the pages, at phone width and by keyboard 
     const { code } = await campus.prove(parseLoginLink(link).challenge, own);
     await page.goto(`${campus.url}/login/complete?code=${code}`);
     await page.getByText('Card (Spare)').waitFor();
+
+    // The stranger reads the next link in the process list, and answers a login with its code.
+    // Chromium's question about the first link is still open, and takes the keyboard.
+    await page.getByRole('button', { name: 'Register a card' }).dispatchEvent('click');
+    const read = await page.getByRole('link', { name: 'Open Tapgate' }).getAttribute('href');
+    const theirs = await issueCertificate(await createAuthority({ name: 'Away' }), { name: 'X' });
+    const stolen = await campus.prove(parseLoginLink(read).challenge, theirs);
+    Object.assign(answer, { status: 'proved', code: stolen.code });
+    await page.goto(`${campus.url}/login?factors=x`);
+    await page.getByRole('button', { name: 'Use smart card' }).dispatchEvent('click');
+    await heading(page, 'That login was started in another browser');
+    expect(await campus.store.registeredCards.of('demo')).toHaveLength(1);
   });
 
   test('let a user test a card, and test it again, without JavaScript', async () => {

@@ -75,7 +75,9 @@ async function run(
   const outcome = await askAgent(agent, id, signal);
   if (!outcome) throw new Error(WORDS.agentGone);
   if (outcome.status === 'failed') throw new Error(outcome.message);
-  if (outcome.status === 'proved') location.replace(completionUrl(location.origin, outcome.code));
+  // The mark tells the server that this code may be a stranger's.
+  if (outcome.status === 'proved')
+    location.replace(`${completionUrl(location.origin, outcome.code)}&by=loopback`);
   else if (quiet) form.hidden = true;
   else tell(outcome.status === 'cancelled' ? WORDS.cancelled : WORDS.notRemembered);
 }
