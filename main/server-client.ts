@@ -60,8 +60,12 @@ async function post<T>(
   schema: Schema<T>,
   signal?: AbortSignal,
 ): Promise<T> {
+  return expectAnswer(await sendJson(url, body, signal), schema);
+}
+
+export function sendJson(url: URL, body: object, signal?: AbortSignal): Promise<HttpResponse> {
   const headers = { accept: 'application/json', 'content-type': 'application/json' };
-  return expectAnswer(await send(url, { headers, body: JSON.stringify(body), signal }), schema);
+  return send(url, { headers, body: JSON.stringify(body), signal });
 }
 
 /** The answer that was expected, or an error in the server's own words. */

@@ -1,4 +1,4 @@
-import { printable } from './text.ts';
+import { counted, printable } from './text.ts';
 
 /** One result of the doctor. A warning leaves logins possible; a failure does not. */
 export type Finding =
@@ -29,11 +29,11 @@ export function troubleFrom(verdict: Trouble, topic: string, message: string): F
 }
 
 export function summaryOf(findings: Finding[]): string {
-  const counted = (verdict: Trouble): string[] => {
+  const tally = (verdict: Trouble): string[] => {
     const { length } = findings.filter((finding) => finding.verdict === verdict);
-    return length === 0 ? [] : [`${length} ${verdict}${length === 1 ? '' : 's'}`];
+    return length === 0 ? [] : [counted(length, verdict)];
   };
-  const counts = [...counted('failure'), ...counted('warning')];
+  const counts = [...tally('failure'), ...tally('warning')];
   return counts.length === 0 ? 'Everything is in order.' : `Found ${counts.join(' and ')}.`;
 }
 

@@ -1,7 +1,7 @@
 import { open, rm } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
-import { messageOf } from '../../protocol/text.ts';
+import { counted, messageOf } from '../../protocol/text.ts';
 import { FORMATS } from '../../server/audit/formats.ts';
 import { loadConfig } from '../../server/config/config.ts';
 import { openDatabase } from '../../server/database.ts';
@@ -41,7 +41,7 @@ export async function audit(options: Options, command: Command): Promise<void> {
     await store.close();
   }
   if (options.output !== undefined) {
-    console.error(`Wrote ${found} ${found === 1 ? 'record' : 'records'} to ${options.output}.`);
+    console.error(`Wrote ${counted(found, 'record')} to ${options.output}.`);
   } else if (found === 0) console.error('No record matches.');
 }
 

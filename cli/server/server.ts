@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { counted } from '../../protocol/text.ts';
 import { type Config, loadConfig, parseConfig } from '../../server/config/config.ts';
 import { configTemplate } from '../../server/config/template.ts';
 import * as value from '../../server/config/values.ts';
@@ -64,7 +65,7 @@ function giveUp(): void {
 export async function check(options: ConfigOption): Promise<void> {
   const config = loadConfig(options.config);
   await releaseResources(await loadResources(config));
-  const sites = config.sites.size === 1 ? '1 site' : `${config.sites.size} sites`;
+  const sites = counted(config.sites.size, 'site');
   const methods = Object.keys(config.authenticators).join(', ');
   console.log(`${options.config} is valid: ${sites}; logins by ${methods}.`);
 }

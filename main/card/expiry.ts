@@ -3,6 +3,10 @@ import type { CertificateInfo } from '../../native/messages.ts';
 const DAY = 86_400_000;
 const WARNING_DAYS = 30;
 
+export function isInDate({ notBefore, notAfter }: CertificateInfo, now: number): boolean {
+  return notBefore <= now && now <= notAfter;
+}
+
 /** Says so while a certificate is in its last thirty days. */
 export function expiryWarning(
   { notAfter }: Pick<CertificateInfo, 'notAfter'>,

@@ -1,5 +1,6 @@
 import type { CertificateInfo, Inventory, ReaderState, Token } from '../../native/messages.ts';
 import type { TaskOf } from '../../protocol/agent-messages.ts';
+import { isInDate } from './expiry.ts';
 
 export type Wanted = TaskOf<'card' | 'register-card'>;
 
@@ -46,7 +47,7 @@ export function sift(
   now: number,
 ): { usable: CertificateInfo[]; problem: string | undefined } {
   const ours = ofInterest(certificates, wanted);
-  const usable = ours.filter(({ notBefore, notAfter }) => notBefore <= now && now <= notAfter);
+  const usable = ours.filter((one) => isInDate(one, now));
   if (usable.length > 0) return { usable, problem: undefined };
 
   let problem = NONE_OF_INTEREST[wanted.kind];

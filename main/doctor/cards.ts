@@ -1,7 +1,7 @@
 import type { CertificateInfo, Inventory, ReaderState, Token } from '../../native/messages.ts';
 import { type Finding, good, trouble, troubleFrom } from '../../protocol/findings.ts';
 import { PIN_WARNINGS } from '../../protocol/screens.ts';
-import { expiryWarning } from '../card/expiry.ts';
+import { expiryWarning, isInDate } from '../card/expiry.ts';
 import { serviceProblem } from '../card/survey.ts';
 
 const RENEW = 'Ask your card office to renew it.';
@@ -65,7 +65,7 @@ function checkCertificates({ label, certificates }: Token, now: number): Finding
     const detail = `${label} holds no certificate to log in with.`;
     return [trouble('failure', 'Card', detail, 'Ask your card office for one.')];
   }
-  const valid = ours.filter(({ notBefore, notAfter }) => notBefore <= now && now <= notAfter);
+  const valid = ours.filter((one) => isInDate(one, now));
   return (valid.length > 0 ? valid : ours).map((one) => checkDates(one, now));
 }
 

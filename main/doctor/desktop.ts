@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { AGENT_PORTS, LOOPBACK_PATHS } from '../../protocol/agent-channels.ts';
 import { type Finding, good, trouble, troubleFrom } from '../../protocol/findings.ts';
-import { messageOf } from '../../protocol/text.ts';
+import { counted, messageOf } from '../../protocol/text.ts';
 import { send } from '../http.ts';
 import type { RememberedLogins } from '../remembered.ts';
 import { windowsProgram } from '../windows-program.ts';
@@ -40,7 +40,7 @@ export async function checkLinkHandler(env: NodeJS.ProcessEnv): Promise<Finding>
 export async function checkKeychain(remembered: RememberedLogins): Promise<Finding> {
   try {
     const { length } = await remembered.list();
-    return good('Keychain', `Open, with ${length} remembered login${length === 1 ? '' : 's'}`);
+    return good('Keychain', `Open, with ${counted(length, 'remembered login')}`);
   } catch (error) {
     return troubleFrom('warning', 'Keychain', messageOf(error));
   }

@@ -2,8 +2,9 @@ import { SERVER_PATHS } from '../../protocol/agent-channels.ts';
 import { serverRefusal } from '../../protocol/agent-messages.ts';
 import { type Finding, good, trouble, troubleFrom } from '../../protocol/findings.ts';
 import { parseJson } from '../../protocol/json.ts';
-import { messageOf } from '../../protocol/text.ts';
+import { counted, messageOf } from '../../protocol/text.ts';
 import { send } from '../http.ts';
+import { sendJson } from '../server-client.ts';
 
 const TELL_THEM = 'Try again in a few minutes, then tell your help desk.';
 const SKEW_SECONDS = { warning: 60, failure: 300 };
@@ -46,8 +47,7 @@ async function judge(origin: string, status: number, body: string): Promise<Find
 
 /** For a server that keeps `/readyz` to itself. It comes second because a refusal is audited. */
 async function speaksProtocol(origin: string): Promise<boolean> {
-  const headers = { accept: 'application/json', 'content-type': 'application/json' };
-  const { body } = await send(new URL(SERVER_PATHS.challenge, origin), { headers, body: '{}' });
+  const { body } = await sendJson(new URL(SERVER_PATHS.challenge, origin), {});
   return parseJson(body, serverRefusal)?.error === 'bad-request';
 }
 
@@ -66,7 +66,7 @@ export function checkClock(checks: ServerCheck[], now: number): Finding {
   return trouble(
     seconds > SKEW_SECONDS.failure ? 'failure' : 'warning',
     'Clock',
-    `It is ${minutes} minute${minutes === 1 ? '' : 's'} ${ahead > 0 ? 'ahead of' : 'behind'} the server’s.`,
+    `It is ${counted(minutes, 'minute')} ${ahead > 0 ? 'ahead of' : 'behind'} the server’s.`,
     'Turn on automatic date and time in this computer’s settings.',
   );
 }

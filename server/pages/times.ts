@@ -1,3 +1,5 @@
+import { counted } from '../../protocol/text.ts';
+
 const UNITS = { day: 86_400_000, hour: 3_600_000, minute: 60_000, second: 1000 };
 
 /** In its largest whole unit, such as "30 days". */
@@ -7,7 +9,7 @@ export function inWords(milliseconds: number): string {
     1000,
   ];
   const count = Math.floor(milliseconds / size);
-  return `${count} ${unit}${count === 1 ? '' : 's'}`;
+  return counted(count, unit);
 }
 
 /** Relative, because the server does not know its reader's time zone. */

@@ -74,6 +74,18 @@ async function webServer(options?) {
   return { port, at, inside: at(INSIDE), local: at('login.localhost') };
 }
 
+/** Sets a proxy whose every tunnel leads to `port`. The list fills with what it is asked for. */
+async function tunnelAllTo(port) {
+  const asked = [];
+  const proxy = http.createServer().on('connect', ({ url }, client) => {
+    asked.push(url);
+    client.write('HTTP/1.1 200 OK\r\n\r\n');
+    client.pipe(net.connect(port, '127.0.0.1')).pipe(client);
+  });
+  vi.stubEnv('https_proxy', `127.0.0.1:${await listening(proxy)}`);
+  return asked;
+}
+
 const failureOf = (url) => send(url).then(expect.unreachable, ({ message }) => message);
 
 describe('trusted CAs', () => {
@@ -97,11 +109,7 @@ describe('trusted CAs', () => {
     const { port, local, inside } = await webServer();
     vi.stubEnv('SSL_CERT_FILE', '').stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');
     expect(await failureOf(local)).toContain('not trusted');
-    const proxy = http.createServer().on('connect', (_request, client) => {
-      client.write('HTTP/1.1 200 OK\r\n\r\n');
-      client.pipe(net.connect(port, '127.0.0.1')).pipe(client);
-    });
-    vi.stubEnv('https_proxy', `127.0.0.1:${await listening(proxy)}`);
+    await tunnelAllTo(port);
     expect(await failureOf(inside)).toContain('not trusted');
     vi.stubEnv('https_proxy', local.origin);
     expect(await failureOf(inside)).toMatch(/the proxy \S+ failed: .*not trusted/);
@@ -194,13 +202,7 @@ describe('a failure is named:', () => {
 
 test('a server on port 443 is asked for by its name alone', async () => {
   const { port } = await webServer();
-  const asked = [];
-  const proxy = http.createServer().on('connect', ({ url }, client) => {
-    asked.push(url);
-    client.write('HTTP/1.1 200 OK\r\n\r\n');
-    client.pipe(net.connect(port, '127.0.0.1')).pipe(client);
-  });
-  vi.stubEnv('https_proxy', `127.0.0.1:${await listening(proxy)}`);
+  const asked = await tunnelAllTo(port);
   const { headers } = await send(new URL(`https://${INSIDE}`));
   expect([asked, JSON.parse(headers.seen).host]).toEqual([[`${INSIDE}:443`], INSIDE]);
 });
